@@ -1,0 +1,1 @@
+"""Small-target detection by low-rank and sparse decomposition."""

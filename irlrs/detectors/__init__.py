@@ -1,0 +1,1 @@
+"""The detection methods, a module each. No dask, xarray or files here."""

@@ -1,0 +1,167 @@
+"""What a detector gives the engine, and what it gets."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Generic, Literal, TypeAlias, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from irlrs.arrays import Array
+
+
+@dataclass(frozen=True)
+class ScoreStats:
+    """The valid scores of one frame or cube, summarised over all of its tiles."""
+
+    mean: float
+    deviation: float
+    low: float
+    high: float
+    input_range: float  # the frame's highest intensity less its lowest; NaN for a cube
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a method needs of a tile. The tiling is planned from this and the data's shape alone."""
+
+    halo: int = 0  # pixels of context on each side when a frame is cut
+    tile: int = 224  # side of a tile's core when a frame is cut
+    whole_pixels: int = 640 * 512  # frames up to this size are not cut
+    frames: int = 1  # frames that one tile scores
+    full_block: bool = False  # always given exactly `frames` frames; the last block is flush with the end
+    time_halo: int = 0  # frames of context before and after, as far as the sequence has them
+    least_frames: int = 1  # a shorter sequence is refused
+    bytes_per_value: float = 32  # peak working memory for each input value of the tile
+    passes: int = 1  # cubes: the most gathering passes that the scene model can take
+
+
+class Parameters(BaseModel):
+    """A method's parameters. Every field has a description, which `irlrs methods` prints."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    threshold: float | None = Field(
+        None, description="Cut the mask at this score, in place of the method's rule."
+    )
+
+    def needs(self) -> Needs:
+        return Needs()
+
+    def rule(self, stats: ScoreStats) -> float:
+        """The method's own cut. The mask is `score > cut`."""
+        raise NotImplementedError
+
+    def cut(self, stats: ScoreStats) -> float:
+        return self.rule(stats) if self.threshold is None else self.threshold
+
+
+class FrameRule(Parameters):
+    """The papers' mask rule for frames. A method overrides the defaults with its measured ones."""
+
+    k: float = Field(10.0, ge=0, description="The mask cuts at least k deviations above the mean score.")
+    floor: float = Field(0.05, ge=0, description="The lowest cut, as a share of the frame's intensity range.")
+
+    def rule(self, stats: ScoreStats) -> float:
+        return max(self.floor * stats.input_range, stats.mean + self.k * stats.deviation)
+
+
+class CubeParameters(Parameters):
+    scope: Literal["scene", "tile"] = Field(
+        "scene", description="One background model for the whole scene, or one for each tile."
+    )
+
+
+class CubeRule(CubeParameters):
+    """The papers' mask rule for cubes, whose scores are not in the input's units."""
+
+    k: float = Field(4.0, ge=0, description="The mask cuts at least k deviations above the mean score.")
+    floor: float = Field(
+        0.0, ge=0, le=1, description="The lowest cut, as a share of the scene's score range."
+    )
+
+    def rule(self, stats: ScoreStats) -> float:
+        return max(stats.low + self.floor * (stats.high - stats.low), stats.mean + self.k * stats.deviation)
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """How a solve ended. The defaults describe a method that does not iterate."""
+
+    iterations: int = 0
+    residual: float = 0.0
+    converged: bool = True
+    history: tuple[float, ...] = ()  # the residual after each iteration
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A tile's result: (scored frames, y, x) for frames, (pixels,) for a cube. Every value is finite."""
+
+    score: Array
+    convergence: Convergence = field(default_factory=Convergence)
+    background: Array | None = None  # shaped like the scored input
+    abundance: Array | None = None
+    # (scored frames, 2): how far the scene moved in (y, x) since the frame before; NaN at a scene cut.
+    camera_shift: Array | None = None
+
+
+@dataclass(frozen=True)
+class FrameBlock:
+    """Frames as a detector gets them."""
+
+    values: Array  # (time, y, x) float64, the whole frames' range mapped to [0, 1], holes filled smoothly
+    valid: Array  # (time, y, x) bool, false where a hole was filled
+    scored: slice  # the frames to score; the others are context
+    background: bool = False  # whether the background is wanted
+
+
+#: Named arrays (0-d for scalars), so that a scene model can be sent to workers and checkpointed.
+#: It holds a boolean "done", true once no more passes are needed.
+Model: TypeAlias = dict[str, Array]
+
+#: Named float64 or int64 arrays that add across tiles.
+Sums: TypeAlias = dict[str, Array]
+
+P = TypeVar("P", bound=Parameters)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Detector(Generic[P]):
+    parameters: type[P]
+    summary: str  # one line: what it is, and what it is good for
+    citation: str = ""
+    gives_background: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrameDetector(Detector[P]):
+    """An infrared method. Its score and background are on the [0, 1] scale, and are mapped back for it."""
+
+    solve: Callable[[FrameBlock, P], Solution]
+    calibrated: bool = False  # the score has a scale of its own, and is stored as it is
+    confidence: Callable[[Array], Array] | None = None  # objects' peak scores -> confidences in [0, 1]
+    tracked: bool = False  # it gives `camera_shift`, and its detections are linked into tracks
+
+
+@dataclass(frozen=True, kw_only=True)
+class CubeDetector(Detector[P]):
+    """A hyperspectral method, as a reduction over pixels.
+
+    model = start(signature, parameters)
+    while not model["done"]:
+        model = advance(model, sum(gather(pixels, model, parameters) for each tile), parameters)
+    score(pixels, model, parameters, want_background) for each tile
+
+    `pixels` is a finite, C-ordered, read-only float32 (pixel, band) array with at least one row, and
+    `signature` is float64 (spectrum, band). A tile keeps no state between passes.
+    """
+
+    start: Callable[[Array | None, P], Model]
+    gather: Callable[[Array, Model, P], Sums]
+    advance: Callable[[Model, Sums, P], Model]
+    score: Callable[[Array, Model, P, bool], Solution]
+    needs_signature: bool = True
+    gives_abundance: bool = False
+
+
+AnyDetector: TypeAlias = FrameDetector[Any] | CubeDetector[Any]

@@ -1,0 +1,69 @@
+"""Methods by name. A module is imported only when its method is used."""
+
+import difflib
+import importlib
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import entry_points
+from typing import Any
+
+from pydantic import ValidationError
+
+from irlrs.detectors.contract import AnyDetector, CubeDetector, FrameDetector, Parameters
+from irlrs.errors import InputError
+
+ENTRY_POINT_GROUP = "irlrs.detectors"
+FRAME_DEFAULT, SIGNATURE_DEFAULT, ANOMALY_DEFAULT = "spot", "hybrid", "rx"
+
+#: Each name is a module of this package, with "_" for "-", that defines DETECTOR.
+BUILT_IN = {
+    "Recommended": ("spot", "motion", "hybrid", "rx"),
+    "Low-rank and sparse methods": ("ipi", "nram", "rs12nipi", "l12tv", "asstv", "l2q"),
+    "Classical cube detectors": ("ace", "cem", "matched-filter", "sam"),
+    "Baselines: filters": ("tophat", "max-median", "lcm", "mpcm", "admd", "wldm"),
+    "Baselines: matrix models": ("nipps", "nolc", "rewipi", "smsl", "tv-pcp"),
+    "Baselines: tensor models": ("ript", "pstnn", "ntfra", "mslstipt", "asttv-ntla"),
+}
+_BUILT_IN_NAMES = [name for names in BUILT_IN.values() for name in names]
+
+
+def method_groups() -> dict[str, tuple[str, ...]]:
+    added = tuple(sorted(entry_points(group=ENTRY_POINT_GROUP).names - set(_BUILT_IN_NAMES)))
+    return {**BUILT_IN, "From other packages": added} if added else dict(BUILT_IN)
+
+
+@cache
+def find_detector(name: str) -> AnyDetector:
+    if name in _BUILT_IN_NAMES:
+        return importlib.import_module(f"irlrs.detectors.{name.replace('-', '_')}").DETECTOR
+    for entry in entry_points(group=ENTRY_POINT_GROUP, name=name):
+        detector = entry.load()
+        if not isinstance(detector, FrameDetector | CubeDetector):
+            raise InputError(f"The entry point {entry.value} is not a FrameDetector or a CubeDetector.")
+        return detector
+    known = [known for names in method_groups().values() for known in names]
+    raise InputError(f"Unknown method {name!r}.{_suggest(name, known)} The methods are: {', '.join(known)}.")
+
+
+def validate_parameters(method: str, values: Mapping[str, Any]) -> Parameters:
+    parameters: type[Parameters] = find_detector(method).parameters
+    try:
+        return parameters.model_validate(dict(values))
+    except ValidationError as error:
+        faults = " ".join(_explain(fault, list(parameters.model_fields)) for fault in error.errors())
+        raise InputError(f"{method}: {faults} See `irlrs methods {method}`.") from None
+
+
+def _explain(fault: Mapping[str, Any], known: list[str]) -> str:
+    message = fault["msg"].removeprefix("Value error, ").rstrip(".")
+    if not fault["loc"]:
+        return f"{message}."
+    name = str(fault["loc"][0])
+    if fault["type"] == "extra_forbidden":
+        return f"unknown parameter {name!r}.{_suggest(name, known)} Its parameters are: {', '.join(known)}."
+    return f"{name}={fault['input']!r} is not allowed: {message[0].lower()}{message[1:]}."
+
+
+def _suggest(name: str, known: list[str]) -> str:
+    close = difflib.get_close_matches(str(name).lower(), known, n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""

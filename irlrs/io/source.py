@@ -1,0 +1,92 @@
+"""The data model that every format is read into."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from irlrs.arrays import Array, Window, shape_of
+
+FRAME_DIMS = ("time", "y", "x")
+CUBE_DIMS = ("y", "x", "band")
+SERIES_DIMS = ("time", "y", "x", "band")
+
+
+class Raster(ABC):
+    """An array that is read by window. It pickles, and holds no open file."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]  # of what `read` returns: floating if there can be NaN or a scale factor
+    chunks: tuple[int, ...]  # the smallest block that storage can read; 1 along an axis with free access
+
+    @abstractmethod
+    def read(self, window: Window) -> Array:
+        """The values in a window, in native byte order, with NaN for no data."""
+
+    def narrow(self, window: Window) -> "Raster":
+        """This window as a raster that is cheap to send to a worker. Nothing is read from storage."""
+        return Cropped(self, window)
+
+
+class Cropped(Raster):
+    def __init__(self, base: Raster, window: Window) -> None:
+        self.base, self.window = base, window
+        self.shape, self.dtype, self.chunks = shape_of(window), base.dtype, base.chunks
+
+    def read(self, window: Window) -> Array:
+        pairs = zip(window, self.window, strict=True)
+        return self.base.read(tuple(slice(a.start + b.start, a.stop + b.start) for a, b in pairs))
+
+
+class InMemory(Raster):
+    def __init__(self, values: Array) -> None:
+        self.values = values
+        self.shape, self.dtype, self.chunks = values.shape, values.dtype, (1,) * values.ndim
+
+    def read(self, window: Window) -> Array:
+        return self.values[window]
+
+    def narrow(self, window: Window) -> Raster:
+        return InMemory(self.values[window])
+
+
+@dataclass(frozen=True)
+class Source:
+    """An opened input, with nothing but its metadata read."""
+
+    raster: Raster
+    #: FRAME_DIMS, CUBE_DIMS or SERIES_DIMS; ("y", "x") only for a 2-D array given in memory.
+    dims: tuple[str, ...]
+    #: `name`, `height` and `width` on time; `wavelength` (nm) on band; the input's other coordinates.
+    coords: dict[str, xr.Variable] = field(default_factory=dict)
+    #: Plain JSON values that a result keeps: "crs" (WKT), "transform" (affine a, b, c, d, e, f of pixel
+    #: corners), and "selection" (the input's full sizes and the index ranges taken, if only a part was).
+    attrs: dict[str, Any] = field(default_factory=dict)
+    #: An absolute path or a URL without credentials, which `open_source` can open again; "" for an array.
+    location: str = ""
+    #: The `variable`, `dims` and `select` that open the same data at `location`, as plain JSON values.
+    options: dict[str, Any] = field(default_factory=dict)
+    #: What came with the data (a catalog entry or a synthetic scene), as `open_truth` and
+    #: `resolve_signatures` take them.
+    truth: Any = None
+    signature: Any = None
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return dict(zip(self.dims, self.raster.shape, strict=True))
+
+    @property
+    def is_cube(self) -> bool:
+        return "band" in self.dims
+
+
+@dataclass(frozen=True)
+class Truth:
+    """Known targets, aligned with a result. Exactly one of `masks` and `points` is set."""
+
+    masks: Raster | None = None  # bool (time, y, x); time has length 1 for a single cube or image
+    points: Array | None = None  # float (target, 3): time, y, x
+    boxes: Array | None = None  # with points from boxes, int (target, 4): y_start, y_stop, x_start, x_stop
+    location: str = ""

@@ -1,0 +1,1 @@
+"""Numerical building blocks of the solvers: NumPy in, NumPy out."""

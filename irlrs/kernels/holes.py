@@ -1,0 +1,26 @@
+"""Fills pixels that have no data, so that solvers see no edge there."""
+
+import numpy as np
+from scipy import ndimage
+
+from irlrs.arrays import Array
+
+
+def fill_holes(image: Array, valid: Array) -> Array:
+    """Interpolate the invalid pixels from a pyramid of means. Valid pixels keep their values."""
+    if valid.all():
+        return image
+    if not valid.any():
+        return np.zeros_like(image)
+    pad = [(0, size % 2) for size in image.shape]
+    total, count = (_sum_pairs(np.pad(part, pad)) for part in (np.where(valid, image, 0), valid * 1.0))
+    coarse = fill_holes(total / np.maximum(count, 1), count > 0)
+    guess = coarse.repeat(2, 0).repeat(2, 1)[: image.shape[0], : image.shape[1]]
+    filled = np.where(valid, image, guess)
+    for _ in range(4):
+        filled = np.where(valid, image, ndimage.uniform_filter(filled, 3, mode="nearest"))
+    return filled
+
+
+def _sum_pairs(image: Array) -> Array:
+    return image[::2, ::2] + image[1::2, ::2] + image[::2, 1::2] + image[1::2, 1::2]

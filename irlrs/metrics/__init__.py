@@ -1,0 +1,1 @@
+"""Detection metrics: counts for each chunk, a merge, and a final division."""

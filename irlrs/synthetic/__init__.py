@@ -1,0 +1,1 @@
+"""Seeded scenes with known targets, for the demo, the notebooks and the tests."""

@@ -1,0 +1,1 @@
+"""From scores to masks, objects and tracks."""
