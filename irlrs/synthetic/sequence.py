@@ -12,7 +12,7 @@ _NOISE = 12.0  # the sensor's deviation, in counts
 _SWAY = 0.06  # how far the camera wanders, as a share of the frame's shorter side
 _LEAST_SIDE = 32
 
-# Each target: the centre of its loop (shares of the frame), peak contrast in counts, width and speed in pixels.
+# Each target: its loop's centre (shares of the frame), peak contrast in counts, width and speed in pixels.
 _TARGETS = (
     ((0.20, 0.30), 900.0, 1.5, 1.3),
     ((0.36, 0.70), 450.0, 1.1, -0.9),
@@ -39,7 +39,7 @@ def make_sequence(frames: int = 48, size: tuple[int, int] = (192, 256), seed: in
     margin = int(reach) + 4
     world = ndimage.spline_filter(_landscape(size[0] + 2 * margin, size[1] + 2 * margin, rng))
     time = np.arange(frames)[:, None]
-    drift = reach * (0.5, 1.0) * np.sin(time * (0.07, 0.045) + rng.uniform(0, 2 * np.pi, 2))
+    drift = np.multiply(reach, (0.5, 1.0)) * np.sin(time * (0.07, 0.045) + rng.uniform(0, 2 * np.pi, 2))
     centres = np.stack([_loop(time, size, place, speed) + drift for place, _, _, speed in _TARGETS], axis=1)
 
     values, truth = np.empty((frames, *size), np.uint16), np.zeros((frames, *size), bool)
