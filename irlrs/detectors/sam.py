@@ -1,0 +1,33 @@
+"""SAM: the cosine of the angle between a pixel and the signature. It needs no pass over the scene."""
+
+import numpy as np
+
+from irlrs.arrays import Array
+from irlrs.detectors.contract import CubeDetector, CubeRule, Model, Needs, Solution
+from irlrs.detectors.scene_statistics import CUBE_BYTES_PER_VALUE, checked_signature
+from irlrs.kernels.pixel_sums import divide_or_zero, lengths, project
+
+
+class SamParameters(CubeRule):
+    def needs(self) -> Needs:
+        return Needs(passes=0, bytes_per_value=CUBE_BYTES_PER_VALUE)
+
+
+def _start(signature: Array | None, parameters: SamParameters) -> Model:
+    mean = checked_signature(signature).mean(axis=0, keepdims=True)
+    return {"done": np.array(True), "direction": divide_or_zero(mean, float(np.linalg.norm(mean)))}
+
+
+def _score(pixels: Array, model: Model, parameters: SamParameters, background: bool) -> Solution:
+    return Solution(divide_or_zero(project(pixels, model["direction"])[:, 0], lengths(pixels)))
+
+
+DETECTOR = CubeDetector(
+    parameters=SamParameters,
+    summary="Spectral angle, as its cosine: for targets that fill their pixels. It ignores the background.",
+    citation="Kruse et al., Remote Sensing of Environment 44, 1993",
+    start=_start,
+    gather=lambda pixels, model, parameters: {},
+    advance=lambda model, sums, parameters: model,
+    score=_score,
+)
