@@ -19,7 +19,7 @@ from irlrs.detectors.scene_statistics import CUBE_BYTES_PER_VALUE, checked_signa
 from irlrs.kernels.lq import lq_weight
 from irlrs.kernels.pixel_sums import blocks, divide_or_zero, lengths, project, weighted_sums
 
-_BLOCK = 4096  # pixels that are still in the cache when their coefficients are known
+_BLOCK = 8192  # pixels that are still in the cache when their coefficients are known
 _ROUND_OFF = 1e-6  # singular values below this share of the largest do not count
 
 

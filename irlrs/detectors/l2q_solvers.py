@@ -40,13 +40,10 @@ def _keep_last_pass(model: Model, before: Model) -> Model:
 
 def _majorised_coefficients(pixels: Array, model: Model, q: float) -> tuple[Array, Array]:
     both = project(pixels, np.concatenate([model["filters"], model["last_filters"]]))
-    now, last = (
-        np.dot(
-            regress_lq(response, model[f"{when}curvature"], float(model["lam"]), q), model[f"{when}rotation"]
-        )
-        for when, response in zip(("", "last_"), np.hsplit(both, 2), strict=True)
-    )
-    return now, last
+    atoms, lam = len(model["filters"]), float(model["lam"])
+    now = regress_lq(both[:, :atoms], model["curvature"], lam, q)
+    last = regress_lq(both[:, atoms:], model["last_curvature"], lam, q)
+    return np.dot(now, model["rotation"]), np.dot(last, model["last_rotation"])
 
 
 def _reweighted_shrink(singular: Array, model: Model, q: float) -> Array:

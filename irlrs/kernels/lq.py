@@ -1,10 +1,8 @@
-"""The exact proximal map of the l_q penalty, 0 < q <= 1: the g that minimises (g - s)^2 / 2 + weight |g|^q."""
+"""The exact proximal map of the l_q penalty, 0 < q <= 1: argmin over g of (g - s)^2 / 2 + weight |g|^q."""
 
 import numpy as np
 
 from irlrs.arrays import Array
-
-_NEWTON_STEPS = 4  # from the start below, enough for float64 at every q
 
 
 def lq_cut(weight: float | Array, q: float) -> Array:
@@ -28,7 +26,7 @@ def shrink_lq(values: Array, weight: float | Array, q: float) -> Array:
     # The larger root of g = size - pull g^(q-1). One fixed-point step stays above it, where the equation
     # is convex with a slope of at least 1/2, so Newton's method descends to it without safeguards.
     root = size - pull * size ** (q - 1)
-    for _ in range(_NEWTON_STEPS if q < 1 else 0):
+    for _ in range(0 if q == 1 else 3 if q <= 0.5 else 5):  # enough for 11 digits
         slope = pull * root ** (q - 1)
         root *= (size - (2 - q) * slope) / (root - (1 - q) * slope)
     shrunk = np.zeros(values.shape, values.dtype)

@@ -61,7 +61,7 @@ def make_cube(size: int = 96, bands: int = 100, seed: int = 0) -> SyntheticCube:
     """A square scene with nine targets, from 3 x 3 pixels down to 8% of one, and three decoys."""
     if size < _LEAST_SIZE or bands < _LEAST_BANDS:
         raise InputError(
-            f"A synthetic cube needs size >= {_LEAST_SIZE} and bands >= {_LEAST_BANDS}; got {size} and {bands}."
+            f"The cube needs size >= {_LEAST_SIZE} and bands >= {_LEAST_BANDS}; got {size} and {bands}."
         )
     rng = np.random.default_rng(seed)
     wavelength = np.linspace(400, 2500, bands)
