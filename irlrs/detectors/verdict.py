@@ -1,0 +1,43 @@
+"""What the recommended frame detectors share: their two main parameters, and how objects become a score."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from irlrs.arrays import Array, Window
+from irlrs.detectors.contract import Parameters
+
+_GRADE = 1e-3  # how much lower an outline's rim scores than its core, as a share
+
+
+class VerdictParameters(Parameters):
+    sensitivity: float = Field(
+        0.5,
+        ge=0.01,
+        le=0.99,
+        description="Keep detections whose confidence is above 1 - sensitivity. "
+        "Higher finds more targets, and more false alarms.",
+    )
+    polarity: Literal["bright", "dark", "both"] = Field(
+        "bright", description="Whether targets are brighter or darker than their surroundings."
+    )
+
+    def signs(self) -> tuple[int, ...]:
+        return {"bright": (1,), "dark": (-1,), "both": (1, -1)}[self.polarity]
+
+
+def window_around(y: int, x: int, radius: int, shape: tuple[int, ...]) -> Window:
+    return tuple(
+        slice(max(at - radius, 0), min(at + radius + 1, n)) for at, n in zip((y, x), shape, strict=True)
+    )
+
+
+def paint(score: Array, outline: Array, height: Array, value: float) -> None:
+    """Raise `score` to `value` on the outline, so that any cut keeps or drops the object whole.
+
+    A slight grade by `height` puts the peak on the object's core.
+    """
+    inside = height[outline]
+    depth = (inside.max() - inside) / max(float(np.ptp(inside)), 1e-30)
+    score[outline] = np.maximum(score[outline], value * (1 - _GRADE * depth))
