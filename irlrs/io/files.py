@@ -1,0 +1,221 @@
+"""Local and remote files behind one type, and messages that never show a credential."""
+
+import glob
+import os
+import re
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+from urllib.parse import unquote
+
+from irlrs.errors import InputError, IrlrsWarning
+
+_SCHEME = r"[A-Za-z][A-Za-z0-9+.-]{1,30}://"
+# A password may hold "/", so it runs to the last "@"; "host:8080/a@b" is a port and a path.
+_USER_INFO = re.compile(rf"({_SCHEME})(?:[^\s/:@]*:(?!\d+/|//)[^\s?]*|[^\s/]*)@")
+_QUERY = re.compile(rf"({_SCHEME}[^\s?]*)\?[^\s'\"]*=[^\s'\"]*?(?=[:,.)]?(?:[\s'\"]|$))")
+_SIGNED_FIELD = re.compile(
+    r"\b(x-(?:amz|goog)-[\w-]+|awsaccesskeyid|(?<=[?&])(?:signature|sig|token|access_token))=[^\s&'\"]+", re.I
+)
+_SECRET_OPTION = re.compile("key|secret|token|pass|auth|credential|connection", re.I)
+
+
+def redact(text: str) -> str:
+    """A URL or a message without its user names, passwords and signed query strings."""
+    text = _QUERY.sub(r"\1", _USER_INFO.sub(r"\1", str(text)))
+    return _SIGNED_FIELD.sub(r"\1=...", text)
+
+
+def warn(message: str) -> None:
+    warnings.warn(redact(message), IrlrsWarning, stacklevel=3)
+
+
+def listed(items: Sequence[object], most: int = 8) -> str:
+    """Items for a message, cut short when there are many."""
+    shown = ", ".join(str(item) for item in items[:most])
+    return shown + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+def _secrets(options: Mapping[str, Any]) -> Iterator[str]:
+    for key, value in options.items():
+        if isinstance(value, Mapping):
+            yield from _secrets(value)
+        elif isinstance(value, str) and len(value) > 3 and _SECRET_OPTION.search(key):
+            yield value
+
+
+@dataclass(frozen=True, repr=False)
+class File:
+    """A file or folder. `url` may hold credentials; `str()` never does."""
+
+    url: str  # an absolute path, or an fsspec URL
+    options: Mapping[str, Any] | None = None
+
+    @classmethod
+    def at(cls, location: "str | os.PathLike[str]", options: Mapping[str, Any] | None = None) -> "File":
+        text = os.fspath(location)
+        if not text.strip():
+            raise InputError("The path is empty. Give a file, a folder or a URL.")
+        if text.startswith("file://"):
+            text = text[7:] if os.path.exists(text[7:]) else unquote(text[7:])
+        if re.match(rf"(\w+::)*{_SCHEME}", text):
+            return cls(text.rstrip("/"), options)
+        return cls(os.path.abspath(os.path.expanduser(text)))
+
+    def __repr__(self) -> str:
+        return redact(self.url)
+
+    @property
+    def is_local(self) -> bool:
+        return "://" not in self.url
+
+    def _split_query(self) -> tuple[str, str]:
+        path, mark, query = self.url.partition("?")
+        return (path, mark + query) if self.url.startswith("http") else (self.url, "")
+
+    @property
+    def name(self) -> str:
+        return os.path.basename(self._split_query()[0])
+
+    @property
+    def suffix(self) -> str:
+        return os.path.splitext(self.name)[1].lower()
+
+    @property
+    def parent(self) -> "File":
+        path, query = self._split_query()
+        return File(os.path.dirname(path) + query, self.options)
+
+    def child(self, name: str) -> "File":
+        path, query = self._split_query()
+        return File(os.path.join(path, name) + query, self.options)
+
+    def filesystem(self) -> tuple[Any, str]:
+        import fsspec
+
+        try:
+            return fsspec.core.url_to_fs(self.url, **(self.options or {}))
+        except ImportError as error:
+            fix = "In the irlrs checkout, run: pip install '.[s3]'" if self.url.startswith("s3") else error
+            raise InputError(f"{self}: this kind of URL needs another package. {fix}") from None
+
+    @contextmanager
+    def reading(self, what: str = "") -> Iterator[None]:
+        """Turn whatever a decoder or a store raises into an InputError that names this file."""
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            reason = redact(str(error)) or type(error).__name__
+            for secret in _secrets(self.options or {}):
+                reason = reason.replace(secret, "...")
+            if isinstance(error, FileNotFoundError):
+                message = f"{self} does not exist. Check the path."
+            elif isinstance(error, PermissionError | ConnectionError):
+                message = f"Cannot reach {self} ({reason[:300]}). Check the address and your access to it."
+            else:
+                message = (
+                    f"Cannot read {self}{what and ' as ' + what} ({reason[:300]}). "
+                    "If it is damaged or incomplete, copy or export it again."
+                )
+            # A remote cause may quote the URL, and a traceback would print it.
+            raise InputError(message) from (error if self.is_local else None)
+
+    def _ask(self, question: str, **options: Any) -> Any:
+        with self.reading():
+            filesystem, path = self.filesystem()
+            return getattr(filesystem, question)(path, **options)
+
+    def is_file(self) -> bool:
+        return os.path.isfile(self.url) if self.is_local else self._type() == "file"
+
+    def is_folder(self) -> bool:
+        return os.path.isdir(self.url) if self.is_local else self._type() == "directory"
+
+    def exists(self) -> bool:
+        return os.path.exists(self.url) if self.is_local else self._type() is not None
+
+    def _type(self) -> str | None:
+        # fsspec's own `exists` would also say no when access is denied.
+        with self.reading():
+            filesystem, path = self.filesystem()
+            try:
+                return str(filesystem.info(path)["type"])
+            except FileNotFoundError:
+                return None
+
+    def stamp(self) -> tuple[int, str]:
+        """The size, and something that changes when the file is written."""
+        if self.is_local:
+            with self.reading():
+                status = os.stat(self.url)
+            return status.st_size, f"{status.st_mtime_ns} {status.st_ctime_ns}"
+        info = self._ask("info")
+        return int(info["size"] or 0), str([info.get(key) for key in ("ETag", "mtime", "created")])
+
+    def size(self) -> int:
+        return self.stamp()[0]
+
+    def open(self, *, buffered: bool = True) -> BinaryIO:
+        if self.is_local:
+            return open(self.url, "rb", buffering=-1 if buffered else 0)
+        return self._ask("open", block_size=1 << 20, cache_type="readahead" if buffered else "none")
+
+    def read(self, most: int = -1) -> bytes:
+        """The content, or only its first `most` bytes."""
+        if most < 0 and not self.is_local:
+            return self._ask("cat_file")
+        with self.reading(), self.open(buffered=most < 0) as stream:
+            return stream.read(most)
+
+    def file_names(self) -> list[str]:
+        """The files in this folder. A broken link counts, so that a lost frame is reported."""
+        if self.is_local:
+            with self.reading(), os.scandir(self.url) as entries:
+                return [entry.name for entry in entries if not entry.is_dir()]
+        found = self._ask("ls", detail=True, refresh=True)
+        return [os.path.basename(entry["name"]) for entry in found if entry["type"] == "file"]
+
+    def is_pattern(self) -> bool:
+        return glob.has_magic(self._split_query()[0]) and not self.exists()
+
+    def matches(self) -> tuple["File", list[str]]:
+        """The deepest folder that holds all that this glob matches, and their paths inside it."""
+        folder, rest = self.parent, self.name
+        while folder.is_pattern():
+            folder, rest = folder.parent, f"{folder.name}/{rest}"
+        if self.is_local:
+            names = glob.glob(rest, root_dir=folder.url, recursive=True)
+            names = [name for name in names if not os.path.isdir(os.path.join(folder.url, name))]
+        else:
+            start = len(folder.filesystem()[1]) + 1
+            found = self._ask("glob", detail=True)
+            names = [path[start:] for path, entry in found.items() if entry["type"] == "file"]
+        if not names:
+            raise InputError(f"No file matches {self}. Check the pattern.")
+        shared = os.path.commonpath([os.path.dirname(name) for name in names])
+        return (
+            (folder.child(shared), [name[len(shared) + 1 :] for name in names]) if shared else (folder, names)
+        )
+
+    def listing(self) -> tuple["File", list[str]] | None:
+        """The folder and the files of a folder or a glob; None for a single file."""
+        if self.is_pattern():
+            return self.matches()
+        return (self, self.file_names()) if self.is_folder() else None
+
+    def require(self) -> None:
+        if not self.exists() and not self.is_pattern():
+            raise InputError(f"{self} does not exist. Check the path.")
+
+
+def split_entry(location: "str | os.PathLike[str]") -> tuple[str, str | None]:
+    """`FILE::ENTRY` as its two parts."""
+    text = os.fspath(location)
+    path, mark, entry = text.rpartition("::")
+    if not mark or "://" in entry or "]:" in entry or "]/" in entry or os.path.exists(text):
+        return text, None
+    return path, entry.strip() or None

@@ -1,0 +1,1 @@
+"""A module for each raster format. `irlrs.io.registry` lists them."""

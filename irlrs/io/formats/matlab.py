@@ -1,0 +1,147 @@
+"""MATLAB files: v5 to v7 through SciPy, and v7.3, which is HDF5 with the axes reversed."""
+
+import struct
+from dataclasses import replace
+from functools import partial
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from irlrs.arrays import Array
+from irlrs.errors import InputError
+from irlrs.io.files import File, warn
+from irlrs.io.formats.whole import WholeArray
+from irlrs.io.rasters import Unflattened, rearranged
+from irlrs.io.registry import HDF5
+from irlrs.io.source import CUBE_DIMS, InMemory, Raster
+from irlrs.io.stored import MOST_BYTES, Request, Stored
+from irlrs.io.variables import Variable, Variables, attach_companions, base_name, stored_from
+
+_INTEGERS = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
+_TYPES = {"double": "f8", "single": "f4", "logical": "?", "sparse": "f8"} | {name: name for name in _INTEGERS}
+
+
+def _load(file: File, name: str) -> Any:
+    from scipy.io import loadmat
+
+    with file.open() as stream:
+        return loadmat(stream, variable_names=[name])[name]
+
+
+def _load_array(file: File, name: str) -> Array:
+    values = _load(file, name)
+    if np.iscomplexobj(values):
+        raise InputError(f"{name} in {file} is complex. Save its magnitude or its real part.")
+    return values.toarray() if hasattr(values, "toarray") else values
+
+
+def _fields(name: str, value: Any) -> Variables:
+    """The arrays in a structure, as `structure/field`."""
+    if not isinstance(value, np.ndarray):
+        return {}
+    if value.dtype.names and value.size == 1:
+        parts = (_fields(f"{name}/{field}", value.flat[0][field]) for field in value.dtype.names)
+        return {key: variable for part in parts for key, variable in part.items()}
+    if value.dtype == object and all(isinstance(c, np.ndarray) and c.dtype.kind == "U" for c in value.flat):
+        value = np.array(["".join(cell.flat) for cell in value.flat], str)
+    return {name: Variable(value.shape, value.dtype, partial(InMemory, value))}
+
+
+def _check_length(file: File, start: bytes) -> None:
+    """Walk the elements, so that a truncated file is refused before any is inflated."""
+    order, size, position = "<" if start[126:] == b"IM" else ">", file.size(), 128
+    with file.open() as stream:
+        while position + 8 <= size:
+            stream.seek(position)
+            position += 8 + struct.unpack(f"{order}II", stream.read(8))[1]
+    if position > size:
+        raise ValueError(f"it has {size:,} bytes, but its variables need {position:,}")
+
+
+def _version_5(file: File, start: bytes) -> Variables:
+    from scipy.io import whosmat
+
+    if start[126:] in (b"IM", b"MI"):
+        _check_length(file, start)
+    with file.open() as stream:
+        listing = whosmat(stream)
+    found = {}
+    for name, shape, kind in listing:
+        if kind in _TYPES:
+            dtype = np.dtype(_TYPES[kind])
+            # Deflate shrinks by 1032 at most, and MATLAB may store a double in one byte.
+            if kind not in ("sparse", "logical") and prod(shape) > 1032 * file.size():
+                raise ValueError(f"{name} claims the shape {shape}, which is more than the file can hold")
+            found[name] = Variable(shape, dtype, partial(WholeArray, file, _load_array, name, shape, dtype))
+        elif kind in ("struct", "cell", "char") and prod(shape) < 1 << 20 and file.size() < MOST_BYTES:
+            found |= _fields(name, _load(file, name))
+    return found
+
+
+def _reversed(variable: Variable) -> Raster:
+    return rearranged(variable.raster(), range(len(variable.shape))[::-1])
+
+
+def variables(file: File) -> Variables:
+    start = file.read(128)
+    if not start.startswith(b"MATLAB 7.3") and start[124:] not in (b"\0\x02IM", b"\x02\0MI"):
+        return _version_5(file, start)
+    return {
+        name: Variable(variable.shape[::-1], variable.dtype, partial(_reversed, variable))
+        for name, variable in HDF5.load().variables(file).items()
+        if not name.startswith("#")
+        and variable.attrs.get("MATLAB_class", "double") in _TYPES
+        and not variable.attrs.get("MATLAB_empty")
+    }
+
+
+def _scene_size(found: Variables) -> tuple[int, int] | None:
+    """Unmixing sets store a cube as bands x pixels, with its size in two scalars."""
+    scalars = {base_name(n).lower(): v for n, v in found.items() if v.is_numeric and prod(v.shape) == 1}
+    for rows, columns in (("nrow", "ncol"), ("nrows", "ncols"), ("lines", "columns"), ("h", "w")):
+        if rows in scalars and columns in scalars:
+            return int(scalars[rows].values().item()), int(scalars[columns].values().item())
+    return None
+
+
+def _unflatten(stored: Stored, found: Variables, file: File) -> Stored:
+    size, shape = _scene_size(found), stored.raster.shape
+    if size is None or prod(size) not in shape or shape == size:
+        return stored
+    axis, (rows, columns) = 1 if shape[1] == prod(size) else 0, size
+    if not any(base_name(name).lower() == "nrow" for name in found):
+        names = [f"y={rows}*x={columns}", f"x={columns}*y={rows}"]
+        options = [f"band,{name}" if axis else f"{name},band" for name in names]
+        raise InputError(
+            f"{stored.variable} in {file} is a {rows} x {columns} cube stored as a {shape} matrix. Say how "
+            f'its pixels run with dims (--dims): "{options[0]}" along rows, "{options[1]}" down columns.'
+        )
+    axes = ("band", "x", "y") if axis else ("x", "y", "band")
+    return replace(stored, raster=Unflattened(stored.raster, axis, (columns, rows)), axes=axes)
+
+
+def read(file: File, request: Request) -> Stored:
+    found = variables(file)
+    size = _scene_size(found)
+    if size and request.variable is None and not request.truth:
+        # Beside the cube lie its abundances, with as many pixels but fewer rows.
+        flat = [n for n, v in found.items() if v.rank == 2 and prod(size) in v.shape and v.is_numeric]
+        if flat and all(variable.rank < 3 for variable in found.values()):
+            request = replace(request, variable=max(flat, key=lambda name: prod(found[name].shape)))
+    stored = attach_companions(stored_from(found, request, file), found, file)
+    shape = stored.raster.shape
+    if isinstance(stored.raster, WholeArray) and prod(shape) < 1 << 25:
+        stored.raster.read((slice(0, 1),) * len(shape))  # damage shows now, and the array stays cached
+    if len(shape) == 2 and len(request.dims or "yxb") == 3:
+        stored = _unflatten(stored, found, file)
+    elif len(shape) == 3:
+        stored.axes = CUBE_DIMS
+    elif len(shape) == 4:
+        stored.axes = (*CUBE_DIMS, "time")
+        if request.dims is None:
+            warn(
+                f"{stored.variable} in {file} has shape {shape}, and is read as (y, x, band, time). "
+                "If that is wrong, name its axes with dims (--dims)."
+            )
+    return stored

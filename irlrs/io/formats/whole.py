@@ -1,0 +1,50 @@
+"""Arrays that can only be decoded in one piece. Each process keeps the last few."""
+
+from collections.abc import Callable
+from math import prod
+from threading import Lock
+from typing import Any
+
+import numpy as np
+
+from irlrs.arrays import Array, Window
+from irlrs.errors import InputError
+from irlrs.io.files import File
+from irlrs.io.source import Raster
+from irlrs.io.stored import MOST_BYTES
+
+_KEPT_BYTES = 64 << 20  # beside the newest array, which is always kept
+_kept: dict[tuple[object, ...], Array] = {}
+_lock = Lock()
+
+
+class WholeArray(Raster):
+    def __init__(
+        self,
+        file: File,
+        load: Callable[[File, str], Array],
+        name: str,
+        shape: tuple[int, ...],
+        dtype: np.dtype[Any],
+    ) -> None:
+        if prod(shape) * dtype.itemsize > MOST_BYTES:
+            raise InputError(
+                f"{name} in {file} has shape {shape}, over the {MOST_BYTES >> 30} GiB limit for an array that "
+                "must be read in one piece. Save it as zarr, ENVI, .npy or MATLAB v7.3."
+            )
+        self.file, self.load, self.name = file, load, name
+        self.shape, self.chunks, self.dtype = shape, shape, dtype.newbyteorder("=")
+
+    def read(self, window: Window) -> Array:
+        key = self.file.url, self.name, self.file.stamp()
+        with _lock:
+            values = _kept.pop(key, None)
+            while sum(kept.nbytes for kept in _kept.values()) > _KEPT_BYTES:
+                del _kept[next(iter(_kept))]
+            if values is None:
+                with self.file.reading():
+                    values = self.load(self.file, self.name)
+                    if values.shape != self.shape:
+                        raise ValueError(f"{self.name} has shape {values.shape}, not {self.shape}")
+            _kept[key] = values
+        return np.array(values[window], self.dtype)

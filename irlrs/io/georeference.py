@@ -1,0 +1,60 @@
+"""Affine transforms, map coordinates and coordinate reference systems."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from irlrs.arrays import Array
+
+
+def map_coordinates(transform: Sequence[float], height: int, width: int) -> dict[str, xr.Variable]:
+    """Pixel centres along y and x. A rotated grid has none."""
+    a, b, c, d, e, f = transform
+    if b or d:
+        return {}
+    return {
+        "y": xr.Variable("y", f + e * (np.arange(height) + 0.5)),
+        "x": xr.Variable("x", c + a * (np.arange(width) + 0.5)),
+    }
+
+
+def shifted(transform: Sequence[float], row: float, column: float) -> list[float]:
+    """The transform of a crop that starts at this pixel."""
+    a, b, c, d, e, f = map(float, transform)
+    return [a, b, c + a * column + b * row, d, e, f + d * column + e * row]
+
+
+def transform_of(y: Array, x: Array, declared: Sequence[float] | None) -> list[float] | None:
+    """The transform that coordinates imply. Slicing a DataArray updates them, but not its attributes."""
+    steps = []
+    for values, step in ((x, declared[0] if declared else None), (y, declared[4] if declared else None)):
+        if len(values) > 1:
+            step = (float(values[-1]) - float(values[0])) / (len(values) - 1)
+            if not step or not np.allclose(np.diff(values.astype(float)), step, rtol=0.05, atol=0):
+                return None
+        if step is None:
+            return None
+        steps.append(step)
+    a, e = steps
+    found = [a, 0.0, float(x[0]) - a / 2, 0.0, e, float(y[0]) - e / 2]
+    if declared and same_grid(found, declared, len(y), len(x), 1e-3):
+        return [float(value) for value in declared]
+    return found
+
+
+def same_grid(one: Sequence[float], other: Sequence[float], height: int, width: int, pixels: float) -> bool:
+    """Whether two transforms put the corners within this many pixels of each other."""
+    corners = np.array([[0, width, 0], [0, 0, height], [1, 1, 1]])
+    apart = (np.reshape(one, (2, 3)) - np.reshape(other, (2, 3))) @ corners
+    return bool(np.abs(apart).max() <= pixels * np.hypot(one[0], one[3]))
+
+
+def crs_of_epsg(code: int) -> str:
+    """WKT, or the code itself where rasterio is not installed to look it up."""
+    try:
+        from rasterio.crs import CRS
+
+        return str(CRS.from_epsg(code).to_wkt())
+    except (ImportError, ValueError):
+        return f"EPSG:{code}"

@@ -1,0 +1,100 @@
+"""File names: their order, their numbering, and pairing labels with frames."""
+
+import os
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+from irlrs.io.files import listed, warn
+
+IMAGE_SUFFIXES = (".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff", ".pgm", ".ppm")
+_KNOWN_SUFFIXES = (*IMAGE_SUFFIXES, ".xml", ".npy")
+_DIGITS = re.compile(r"(\d+)")
+_LABEL_WORD = r"(?:pixels\d*|masks?|gt|truth|ground_?truth|labels?|seg|ann|annotations?|targets?)"
+_LABEL_MARK = re.compile(rf"[-_. ]{_LABEL_WORD}$|^{_LABEL_WORD}[-_. ]")
+
+
+def natural_order(names: Iterable[str]) -> list[str]:
+    """Sorted with numbers by value, so that frame 2 comes before frame 10."""
+
+    def key(name: str) -> tuple[list[str | int], str]:
+        parts: list[str | int] = list(_DIGITS.split(stem(name)))
+        parts[1::2] = map(int, parts[1::2])
+        return parts, name
+
+    return sorted(names, key=key)
+
+
+def with_suffix(names: Iterable[str], suffixes: tuple[str, ...]) -> list[str]:
+    """The visible files of these types. macOS leaves a hidden `._NAME.png` beside each image."""
+    wanted = (name for name in names if name.lower().endswith(suffixes))
+    return natural_order(name for name in wanted if not name.rpartition("/")[2].startswith("."))
+
+
+def printable(name: str) -> str:
+    """A name that can be stored, even if the file system holds it in another encoding."""
+    return name if name.isascii() else os.fsencode(name).decode("utf-8", "backslashreplace")
+
+
+def stem(name: str) -> str:
+    """A name without its file type, its letter case, or the way its accents are composed."""
+    name = unicodedata.normalize("NFC", name).casefold()
+    return name.rpartition(".")[0] if name.endswith(_KNOWN_SUFFIXES) else name
+
+
+def frame_numbers(names: Sequence[str]) -> list[int] | None:
+    """The number in each name, if the names differ in that one number only."""
+    parts = [_DIGITS.split(stem(name)) for name in names]
+    if not parts or any(len(part) != len(parts[0]) for part in parts):
+        return None
+    varying = [i for i, column in enumerate(zip(*parts, strict=True)) if len(set(column)) > 1]
+    return [int(part[varying[0]]) for part in parts] if len(varying) == 1 and varying[0] % 2 else None
+
+
+def warn_of_odd_numbering(folder: object, names: Sequence[str]) -> None:
+    numbers = frame_numbers(names) or []
+    gaps = [(a + 1, b - 1) for a, b in pairwise(numbers) if b > a + 1]
+    if gaps:
+        missing = listed([str(a) if a == b else f"{a}-{b}" for a, b in gaps], 5)
+        warn(
+            f"{folder}: gaps in the numbering ({missing}). A sequence method takes the frames as consecutive."
+        )
+    stems = [stem(name) for name in names]
+    twins = [name for name, (a, b) in zip(names[1:], pairwise(stems), strict=True) if a == b]
+    known = set(stems)
+    twins += [n for n, s in zip(names, stems, strict=True) if (bare := _unmarked(s)) != s and bare in known]
+    if twins:
+        warn(
+            f"{folder}: these look like copies or masks of other frames, and are read as frames too: "
+            f"{listed(twins, 3)}. Leave them out with a glob such as FOLDER/*.png."
+        )
+
+
+def _unmarked(name: str) -> str:
+    return _LABEL_MARK.sub("", name, count=1)
+
+
+def _unpadded(name: str) -> str:
+    return _DIGITS.sub(lambda number: str(int(number[0])), name)
+
+
+def pair_by_name(frames: Sequence[str], labels: Sequence[str]) -> list[list[int]]:
+    """For each frame, the labels that fit its name best: one, none, or several equally good."""
+    stems = [stem(printable(label)) for label in labels]
+    own = [stem(frame) for frame in frames]
+    # From strict to loose: the same name; with `_mask` or the like; with other zero padding.
+    rules = [(str, str), (str, _unmarked), (_unpadded, _unpadded)]
+    rules.append((_unpadded, lambda name: _unpadded(_unmarked(name))))  # type: ignore[arg-type]
+    found: list[list[int]] = [[] for _ in frames]
+    for of_frame, of_label in rules:
+        if all(found):
+            break
+        taken = {index for indices in found for index in indices}
+        table = defaultdict(list)
+        for index, label in enumerate(stems):
+            if index not in taken:
+                table[of_label(label)].append(index)
+        found = [indices or table.get(of_frame(name), []) for indices, name in zip(found, own, strict=True)]
+    return found

@@ -1,0 +1,206 @@
+"""Rasters that change how another one is seen. Each narrows its base, so tasks stay small."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from irlrs.arrays import Array, Window, shape_of, whole
+from irlrs.io.source import Raster
+
+#: Ascending, disjoint [start, stop) index ranges along one axis.
+Ranges: TypeAlias = list[tuple[int, int]]
+
+
+def read_all(raster: Raster) -> Array:
+    return raster.read(whole(raster.shape))
+
+
+def native(values: Array) -> Array:
+    return values if values.dtype.isnative else values.astype(values.dtype.newbyteorder("="))
+
+
+def float_for(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The smallest float that holds every value of this type."""
+    return np.result_type(dtype, np.float32)
+
+
+def indices_of(ranges: Sequence[Sequence[int]]) -> Array:
+    return np.concatenate([np.arange(0), *(np.arange(start, stop) for start, stop in ranges)])
+
+
+def ranges_of(indices: Array) -> Ranges:
+    """Ascending indices as runs."""
+    if not len(indices):
+        return []
+    breaks = np.flatnonzero(np.diff(indices) != 1)
+    starts, ends = indices[np.r_[0, breaks + 1]], indices[np.r_[breaks, -1]]
+    return list(zip(starts.tolist(), (ends + 1).tolist(), strict=True))
+
+
+class Rearranged(Raster):
+    """Axes in another order. None in `order` adds an axis of length 1; an axis left out has length 1."""
+
+    def __init__(self, base: Raster, order: Sequence[int | None]) -> None:
+        self.base, self.order, self.dtype = base, tuple(order), base.dtype
+        self.shape = tuple(1 if axis is None else base.shape[axis] for axis in order)
+        self.chunks = tuple(1 if axis is None else base.chunks[axis] for axis in order)
+
+    def _stored(self, window: Window) -> Window:
+        parts = dict(zip(self.order, window, strict=True))
+        return tuple(parts.get(axis, slice(0, 1)) for axis in range(len(self.base.shape)))
+
+    def read(self, window: Window) -> Array:
+        if 0 in shape_of(window):
+            return np.empty(shape_of(window), self.dtype)
+        kept = [axis for axis in self.order if axis is not None]
+        dropped = [axis for axis in range(len(self.base.shape)) if axis not in kept]
+        return self.base.read(self._stored(window)).transpose(kept + dropped).reshape(shape_of(window))
+
+    def narrow(self, window: Window) -> Raster:
+        return Rearranged(self.base.narrow(self._stored(window)), self.order)
+
+
+def rearranged(base: Raster, order: Sequence[int | None]) -> Raster:
+    return base if list(order) == list(range(len(base.shape))) else Rearranged(base, order)
+
+
+class Unflattened(Raster):
+    """One stored axis as several, the slowest first."""
+
+    def __init__(self, base: Raster, axis: int, sizes: tuple[int, ...]) -> None:
+        self.base, self.axis, self.sizes, self.dtype = base, axis, sizes, base.dtype
+        self.shape = (*base.shape[:axis], *sizes, *base.shape[axis + 1 :])
+        slowest = -(-base.chunks[axis] // prod(sizes[1:]))
+        self.chunks = (*base.chunks[:axis], slowest, *sizes[1:], *base.chunks[axis + 1 :])
+
+    def read(self, window: Window) -> Array:
+        axis, end, step = self.axis, self.axis + len(self.sizes), prod(self.sizes[1:])
+        flat = slice(window[axis].start * step, window[axis].stop * step)
+        values = self.base.read((*window[:axis], flat, *window[end:]))
+        shape = shape_of(window)
+        values = values.reshape(*shape[: axis + 1], *self.sizes[1:], *shape[end:])
+        return values[(slice(None),) * (axis + 1) + window[axis + 1 : end]]
+
+
+class Taken(Raster):
+    """Index ranges along each axis."""
+
+    def __init__(self, base: Raster, ranges: Sequence[Ranges]) -> None:
+        self.base, self.ranges, self.dtype = base, list(ranges), base.dtype
+        self.shape = tuple(sum(stop - start for start, stop in axis) for axis in ranges)
+        self.chunks = tuple(min(pair) for pair in zip(base.chunks, self.shape, strict=True))
+
+    def _within(self, window: Window) -> list[Ranges]:
+        found = []
+        for ranges, part in zip(self.ranges, window, strict=True):
+            runs, passed = [], 0
+            for start, stop in ranges:
+                low, high = max(part.start - passed, 0), min(part.stop - passed, stop - start)
+                if low < high:
+                    runs.append((start + low, start + high))
+                passed += stop - start
+            found.append(runs)
+        return found
+
+    def read(self, window: Window) -> Array:
+        if 0 in shape_of(window):
+            return np.empty(shape_of(window), self.dtype)
+        runs = self._within(window)
+        if all(len(axis) == 1 for axis in runs):
+            return self.base.read(tuple(slice(*axis[0]) for axis in runs))
+        values = np.empty(shape_of(window), self.dtype)
+        spans = [self._spans(runs[axis], axis) for axis in range(len(runs))]
+        for parts in product(*spans):
+            block = self.base.read(tuple(span for span, _, _ in parts))
+            for axis, (_, picks, _) in enumerate(parts):
+                block = block if len(picks) == block.shape[axis] else block.take(picks, axis)
+            values[tuple(place for _, _, place in parts)] = block
+        return values
+
+    def _spans(self, runs: Ranges, axis: int) -> list[tuple[slice, Array, slice]]:
+        """Reads along an axis: what to read, what to keep of it, and where that goes."""
+        groups, chunk = [[runs[0]]], self.base.chunks[axis]
+        for run in runs[1:]:
+            # Runs share a read if they share a chunk. Bands always do, as they are often interleaved.
+            if axis == len(self.shape) - 1 or (groups[-1][-1][1] - 1) // chunk == run[0] // chunk:
+                groups[-1].append(run)
+            else:
+                groups.append([run])
+        spans, done = [], 0
+        for group in groups:
+            picks = indices_of(group) - group[0][0]
+            spans.append((slice(group[0][0], group[-1][1]), picks, slice(done, done + len(picks))))
+            done += len(picks)
+        return spans
+
+    def narrow(self, window: Window) -> Raster:
+        if 0 in shape_of(window):
+            return super().narrow(window)
+        runs = self._within(window)
+        base = self.base.narrow(tuple(slice(axis[0][0], axis[-1][1]) for axis in runs))
+        if all(len(axis) == 1 for axis in runs):
+            return base
+        return Taken(base, [[(a - axis[0][0], b - axis[0][0]) for a, b in axis] for axis in runs])
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """How stored numbers become values. `gain` and `offset` broadcast against the stored array."""
+
+    no_data: tuple[float, ...] = ()
+    gain: Array | float = 1.0
+    offset: Array | float = 0.0
+
+    @property
+    def scales(self) -> bool:
+        return bool(np.any(self.gain != 1) or np.any(self.offset != 0))
+
+    def within(self, window: Window) -> "Calibration":
+        def cut(factor: Array | float) -> Array | float:
+            if not isinstance(factor, np.ndarray):
+                return factor
+            return factor[
+                tuple(w if n > 1 else slice(None) for w, n in zip(window, factor.shape, strict=True))
+            ]
+
+        return Calibration(self.no_data, cut(self.gain), cut(self.offset))
+
+
+class Calibrated(Raster):
+    def __init__(self, base: Raster, calibration: Calibration) -> None:
+        self.base, self.calibration = base, calibration
+        self.shape, self.chunks, self.dtype = base.shape, base.chunks, float_for(base.dtype)
+
+    def read(self, window: Window) -> Array:
+        stored, calibration = self.base.read(window), self.calibration.within(window)
+        values = stored.astype(self.dtype)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if calibration.scales:
+                # In place with float64 factors: one rounding, and no float64 copy of the window.
+                np.multiply(values, calibration.gain, out=values, dtype=np.float64, casting="same_kind")
+                if np.any(calibration.offset != 0):
+                    np.add(values, calibration.offset, out=values, dtype=np.float64, casting="same_kind")
+            for mark in calibration.no_data:
+                values[_equals(stored, mark)] = np.nan
+        return values
+
+    def narrow(self, window: Window) -> Raster:
+        return Calibrated(self.base.narrow(window), self.calibration.within(window))
+
+
+def _equals(stored: Array, mark: float) -> Array:
+    if stored.dtype.kind == "f" and abs(mark) > 1e30:
+        # Headers print marks such as -3.4028235e38 with as few as six digits.
+        return np.abs(stored / np.float64(mark) - 1) < 1e-5
+    return stored == mark
+
+
+def calibrated(base: Raster, calibration: Calibration) -> Raster:
+    marks = tuple(float(mark) for mark in calibration.no_data if not np.isnan(mark))
+    if not (marks or calibration.scales):
+        return base
+    return Calibrated(base, Calibration(marks, calibration.gain, calibration.offset))

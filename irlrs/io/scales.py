@@ -1,0 +1,86 @@
+"""Reflectance comes in 0-1, percent and 0-10000. Put a signature on its cube's scale, or say that it is not."""
+
+from functools import cached_property
+
+import numpy as np
+
+from irlrs.arrays import Array
+from irlrs.io.files import warn
+from irlrs.io.source import Source
+
+_SCALES = {1: "0-1", 100: "percent", 10000: "0-10000"}
+# Where the sample is taken, as shares of the height and width. Later places stand in for empty ones.
+_PLACES = ((0.5, 0.5), (0.2, 0.25), (0.8, 0.75), (0.25, 0.8), (0.75, 0.2), (0, 0), (1, 1), (0, 1), (1, 0))
+_PATCHES, _SIDE = 3, 24
+
+
+def _scale_of(peak: float) -> int:
+    return 1 if peak <= 2 else 100 if peak <= 150 else 10000
+
+
+class SceneSample:
+    """A few patches of a cube, chosen from its shape alone and read when they are first needed."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+
+    @cached_property
+    def pixels(self) -> Array:
+        *steps, height, width, bands = self.source.raster.shape
+        patches: list[Array] = []
+        for turn, (down, across) in enumerate(_PLACES):
+            top, left = int(down * max(height - _SIDE, 0)), int(across * max(width - _SIDE, 0))
+            when = [slice(turn * count // len(_PLACES), turn * count // len(_PLACES) + 1) for count in steps]
+            window = (
+                slice(top, min(top + _SIDE, height)),
+                slice(left, min(left + _SIDE, width)),
+                slice(0, bands),
+            )
+            try:
+                patch = self.source.raster.read((*when, *window)).reshape(-1, bands).astype(float)
+            except Exception:  # a damaged chunk fails its own tile later, with the reason
+                continue
+            patch[~np.isfinite(patch)] = np.nan
+            if len(patch := patch[np.nan_to_num(patch).any(axis=1)]):
+                patches.append(patch)
+            if len(patches) == _PATCHES:
+                break
+        return np.concatenate([np.empty((0, bands)), *patches])
+
+
+def _levels(spectra: Array) -> Array:
+    """Each spectrum's mean magnitude, where it is above zero."""
+    levels = np.nansum(np.abs(spectra), axis=1) / np.maximum(np.isfinite(spectra).sum(axis=1), 1)
+    return levels[levels > 0]
+
+
+def reconcile(values: Array, sample: SceneSample, label: object, *, is_fraction: bool = False) -> Array:
+    """The signature times 1, or times the power of 100 that brings it to the cube's scale.
+
+    Targets are often much brighter or darker than their scene, so a signature is changed only if its values
+    belong to another scale, no sampled pixel comes near it, and the change makes it ordinary.
+    """
+    pixels = sample.pixels[:, np.isfinite(values[0])]
+    scene, own = _levels(pixels), float(np.median(_levels(values)))
+    if not len(scene):
+        warn(f"No pixel of the cube's sample could be read, so the scale of {label} was not checked.")
+        return values
+    typical = float(np.median(scene))
+    apart = max(typical / own, own / typical)
+    scene_scale = _scale_of(np.nanpercentile(pixels, 95))
+    own_scale = 1 if is_fraction else _scale_of(np.nanpercentile(values, 95))
+    factor = scene_scale / own_scale
+    after = max(typical / (own * factor), own * factor / typical)
+    is_foreign = is_fraction or apart > 50 or not scene.min() / 2 < own < scene.max() * 2
+    if apart > (3 if is_fraction else 10) and is_foreign and after < min(apart, 30):
+        warn(
+            f"{label} is on the {_SCALES[own_scale]} scale and the cube on the {_SCALES[scene_scale]} scale, "
+            f"so the signature was multiplied by {factor:g}."
+        )
+        return values * factor if factor > 1 else values / (own_scale / scene_scale)
+    if apart > 10:
+        warn(
+            f"The scales of {label} (about {own:.3g}) and the cube (about {typical:.3g}) differ {apart:.0f}-fold. "
+            "Unless the target is that much brighter or darker, give the signature in the cube's units."
+        )
+    return values

@@ -1,0 +1,42 @@
+"""What a format's reader is asked, and what it gives back."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import xarray as xr
+
+from irlrs.arrays import Array
+from irlrs.io.source import Raster
+
+#: The most pixels of one image, and the most bytes of one array, that must be decoded in one piece.
+MOST_PIXELS = 1 << 28
+MOST_BYTES = 4 << 30
+
+
+@dataclass(frozen=True)
+class Request:
+    variable: str | None = None
+    dims: tuple[str, ...] | None = None
+    kind: str | None = None
+    truth: bool = False  # a mask is wanted, not imagery
+
+
+@dataclass
+class Stored:
+    """An array as its file has it, before it is fitted to the data model."""
+
+    raster: Raster
+    axes: tuple[str, ...]  # the file's names, or its format's convention; `unnamed` ones if it has neither
+    coords: dict[str, xr.Variable] = field(default_factory=dict)  # on `axes`
+    attrs: dict[str, Any] = field(default_factory=dict)  # as Source.attrs
+    wavelength: Array | None = None  # nm
+    good_bands: Array | None = None  # bool
+    variable: str | None = None
+    variables: tuple[str, ...] = ()  # all that the file offers
+    classes: bool = False  # the values are declared to be class numbers
+    truth: Any = None
+    signature: Any = None
+
+
+def unnamed(ndim: int) -> tuple[str, ...]:
+    return tuple(f"dim_{axis}" for axis in range(ndim))
