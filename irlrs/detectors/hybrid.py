@@ -22,6 +22,7 @@ from irlrs.kernels.tail import fit_tail, histogram, tail_probability
 
 _FILLED = (0.6, 0.9)  # estimated fills at which a pixel starts to count as filled, and counts fully
 _MOST_LENIENT = 0.99  # the strict test always keeps a little of the budget
+_LOOK_ALIKE = 0.3  # the roughness when pixels seem filled only in the strongest components
 _MATCH = 1.0  # deviations above which a pixel helps to refine the signature
 _SIGNATURE_WEIGHT = 0.3  # of each given spectrum in its refined form, beside 1 for the matches
 _ANOMALY_CREDIT = 3.0  # the most, in deviations, that being unusual adds
@@ -77,25 +78,29 @@ def _rank(scene: statistics.Scene, parameters: HybridParameters) -> int:
 
 def _plan_survey(scene: statistics.Scene, model: Model, parameters: HybridParameters) -> Model:
     offsets, rank = model["signature"] - scene.mean, _rank(scene, parameters)
-    # Fills are judged on fewer components still, so that a signature's errors do not hide them.
-    lenient, coarse = Metric.of(scene, rank), Metric.of(scene, rank // 2)
+    strict, lenient, coarse = (Metric.of(scene, components) for components in (None, rank, rank // 2))
     return {
         "done": np.array(False),
         "stage": np.array(_SURVEY),
         "signature": model["signature"],
         **{name: np.asarray(value) for name, value in vars(scene).items()},
         **_named("lenient", lenient.model(lenient.directions(offsets))),
-        **_named("fill", coarse.fill_model(offsets)),
+        # A signature taken from the scene fills some pixel by the strict measure, as it is their mean.
+        # One from elsewhere has errors that hide its pixels from all but the coarse measure.
+        **_named("filled", strict.fill_model(offsets.mean(axis=0, keepdims=True))),
+        **_named("alike", coarse.fill_model(offsets)),
     }
 
 
 def _survey(pixels: Array, model: Model) -> Sums:
     lenient = Coherence.of(pixels, _part("lenient", model))
     weights = np.maximum(lenient.cosine - _MATCH, 0) ** 2
-    fills = statistics.responses(pixels, _part("fill", model)).max(axis=1)
+    fills = {
+        name: statistics.responses(pixels, _part(name, model)).max(axis=1) for name in ("filled", "alike")
+    }
     return {
         "matches": weighted_sums(pixels, weights[:, None]) - weights.sum() * model["mean"],
-        "filled": np.sum(np.interp(fills, _FILLED, (0, 1)) ** 2),
+        **{name: np.sum(np.interp(fill, _FILLED, (0, 1)) ** 2) for name, fill in fills.items()},
         "log_energy": lenient.log_energy.sum(),
     }
 
@@ -105,7 +110,8 @@ def _plan_tests(model: Model, sums: Sums, parameters: HybridParameters) -> Model
     strict, lenient = Metric.of(scene), Metric.of(scene, _rank(scene, parameters))
     offsets = model["signature"] - scene.mean
     refined = lenient.directions(sums["matches"]) + _SIGNATURE_WEIGHT * lenient.directions(offsets)
-    roughness = min(float(sums["filled"]), 1) if parameters.roughness is None else parameters.roughness
+    judged = max(min(float(sums["filled"]), 1), _LOOK_ALIKE * min(float(sums["alike"]), 1))
+    roughness = judged if parameters.roughness is None else parameters.roughness
     return {
         "done": np.array(False),
         "stage": np.array(_HISTOGRAMS),
