@@ -1,0 +1,264 @@
+"""The public functions. Each only names its arguments and hands over to the engine."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import dask
+import xarray as xr
+
+from irlrs.engine.conversion import Conversion
+from irlrs.engine.detections import find_detections
+from irlrs.engine.estimates import PlanSummary, summarise_plan
+from irlrs.engine.evaluation import DISTANCE, RING
+from irlrs.engine.executor import Executor, current_client
+from irlrs.engine.in_memory import detect_now
+from irlrs.engine.lazy import detect_lazily
+from irlrs.engine.location import Location
+from irlrs.engine.plan import Request, make_plan
+from irlrs.engine.progress import Progress
+from irlrs.engine.results import EvaluationRequest, evaluate_result, root_of
+from irlrs.engine.run_summary import RunSummary
+from irlrs.engine.running import Run
+from irlrs.engine.store import open_tree
+from irlrs.errors import InputError, IrlrsWarning
+from irlrs.io import open_source
+from irlrs.io.dask_raster import to_dataarray
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Path = str | os.PathLike[str]
+Options = Mapping[str, Any] | None
+Dims = str | Sequence[str] | None
+
+
+def open(
+    source: Any,
+    *,
+    variable: str | None = None,
+    dims: Dims = None,
+    select: Options = None,
+    storage_options: Options = None,
+) -> xr.DataArray:
+    """Open frames or a cube as a lazy DataArray: (time, y, x), (y, x, band) or (time, y, x, band).
+
+    Args:
+        source: A file, folder, glob or URL; `catalog.yaml::name`; `synthetic:sequence` or `synthetic:cube`.
+        variable: Which array to take, where a file holds several.
+        dims: The stored axes in order, such as "band,y,x", where the file does not name them.
+        select: The part to take, such as {"time": "0:500"} or {"wavelength": "400:1300,1450:1800"}.
+        storage_options: Passed to fsspec, for a URL.
+    """
+    return to_dataarray(
+        open_source(source, variable=variable, dims=dims, select=select, storage_options=storage_options)
+    )
+
+
+def detect(
+    data: Any,
+    method: str | None = None,
+    *,
+    signature: Any = None,
+    signature_at: Sequence[tuple[int, int]] | None = None,
+    tile: int | None = None,
+    background: bool = False,
+    select: Options = None,
+    dims: Dims = None,
+    **parameters: Any,
+) -> xr.Dataset:
+    """Find small targets, and return a Dataset with `score` and `mask`. It is lazy if the data is.
+
+    Args:
+        data: A DataArray or NumPy array, or anything that `open` takes. A bare 3-D array is (y, x, band)
+            with a cube method or a signature, and (time, y, x) with an infrared method.
+        method: A name from `irlrs methods`. The default is `spot` for frames, `hybrid` for a cube with a
+            signature, and `rx` for a cube without one.
+        signature: Spectra of the material to find: a file, a DataArray, or an array of shape (band,) or
+            (spectrum, band). A mapping of names to these searches for each, along a `material` dimension.
+        signature_at: Pixels (y, x) of the cube to take the signature from.
+        tile: Cut scenes into tiles of this side. By default, only large ones are cut.
+        background: Also give the low-rank background.
+        select, dims: As for `open`.
+        **parameters: The method's own, which `irlrs methods NAME` lists.
+    """
+    request = Request(
+        source=data,
+        method=method,
+        parameters=parameters,
+        signature=signature,
+        signature_at=signature_at,
+        tile=tile,
+        background=background,
+        select=select,
+        dims=dims,
+    )
+    planned = make_plan(request)
+    if isinstance(data, str | os.PathLike) or dask.is_dask_collection(data):
+        return detect_lazily(planned)
+    client = current_client()
+    return detect_now(planned) if client is None else detect_lazily(planned).compute(scheduler=client)
+
+
+def run(
+    source: Any,
+    output: Path,
+    method: str | None = None,
+    *,
+    signature: Any = None,
+    signature_at: Sequence[tuple[int, int]] | None = None,
+    truth: Any = None,
+    truth_variable: str | None = None,
+    tile: int | None = None,
+    background: bool = False,
+    select: Options = None,
+    variable: str | None = None,
+    dims: Dims = None,
+    storage_options: Options = None,
+    client: "Client | None" = None,
+    overwrite: bool = False,
+    progress: bool = True,
+    **parameters: Any,
+) -> RunSummary:
+    """Detect from any source into a zarr store, in bounded memory. The same call resumes a stopped run.
+
+    A tile that fails is recorded and counted in the summary's `failed`, and the others finish.
+
+    Args:
+        source: A path or URL, a DataArray, a Dataset or a NumPy array.
+        output: The result store.
+        truth: Known targets, as masks, points or boxes, to write metrics against.
+        truth_variable: Which array of the truth's file to take.
+        client: The dask client to run on. The default is the current one, or else this process.
+        overwrite: Replace an irlrs result that is at `output`. Nothing else is ever replaced.
+        progress: Show progress, and the summary at the end.
+
+    The other arguments are those of `open` and `detect`.
+
+    Raises:
+        InputError: Something is wrong with the request, and nothing was written.
+        RunError: The run stopped part-way, and can be resumed.
+    """
+    request = Request(
+        source=source,
+        method=method,
+        parameters=parameters,
+        signature=signature,
+        signature_at=signature_at,
+        tile=tile,
+        background=background,
+        select=select,
+        variable=variable,
+        dims=dims,
+        storage_options=storage_options,
+    )
+    shown = Progress(progress)
+    summary = Run(request, output, truth=truth, truth_variable=truth_variable, overwrite=overwrite).execute(
+        client or current_client(), shown
+    )
+    shown.say(repr(summary))
+    if summary.failed:
+        message = (
+            f"{summary.output} is unfinished: {summary.failed} of its tiles failed. The reasons are in its"
+            " /tiles group."
+        )
+        warnings.warn(message, IrlrsWarning, stacklevel=2)
+    return summary
+
+
+def plan(
+    source: Any, method: str | None = None, *, workers: int | None = None, **options: Any
+) -> PlanSummary:
+    """What `run` would do with these arguments: its tiles, memory, output size and time. Nothing is written.
+
+    Args:
+        workers: How many workers to estimate for. The default is the current client's threads, or one.
+        **options: The arguments of `open` and `detect`, and the method's parameters.
+    """
+    return summarise_plan(
+        make_plan(Request.of(source, method, options)), workers or Executor(current_client()).threads
+    )
+
+
+def open_result(path: Path, *, storage_options: Options = None) -> xr.DataTree:
+    """Open a result store lazily, with /tiles, /detections and /metrics. An unfinished one warns."""
+    return open_tree(Location(path, storage_options))
+
+
+def detections(result: Any) -> xr.Dataset:
+    """The objects of a result (a Dataset, a tree or a store's path), a row each."""
+    result = open_result(result) if isinstance(result, str | os.PathLike) else result
+    if not isinstance(result, xr.DataTree):
+        return find_detections(Executor(current_client()), root_of(result))
+    if "detections" not in result.children:
+        raise InputError(
+            "This result is unfinished, and has no detections yet. Run the command that made it again."
+        )
+    return result.children["detections"].to_dataset(inherit=False).compute()
+
+
+def evaluate(
+    result: Any,
+    truth: Any = None,
+    *,
+    rewrite: bool = False,
+    source: Any = None,
+    truth_variable: str | None = None,
+    ring: int = RING,
+    distance: float = DISTANCE,
+    storage_options: Options = None,
+    client: "Client | None" = None,
+    progress: bool = False,
+    **mask_settings: Any,
+) -> xr.Dataset:
+    """Score a result against known targets, without solving again, and return a Dataset of metrics.
+
+    Args:
+        result: A Dataset from `detect`, an opened store, or a store's path, whose /metrics is then written.
+        truth: Masks, points or boxes. The default is the truth that came with the input, as in a catalog.
+        rewrite: Replace the store's mask and detections using `mask_settings`.
+        source: The input, if it has moved. It gives the contrast of each target before detection.
+        ring: The width in pixels of the ring around a target in which its clutter is measured.
+        distance: An object matches a target whose centroid is nearer than this.
+        **mask_settings: Try another `threshold`, `k`, `floor`, `sensitivity` or `pfa`. Without `rewrite`,
+            the store is then left as it is.
+    """
+    request = EvaluationRequest(
+        truth=truth,
+        settings=mask_settings,
+        rewrite=rewrite,
+        source=source,
+        truth_variable=truth_variable,
+        ring=ring,
+        distance=distance,
+        storage_options=storage_options,
+    )
+    return evaluate_result(result, request, Executor(client or current_client()), Progress(progress))
+
+
+def convert(
+    source: Any,
+    output: Path,
+    *,
+    tile: int | None = None,
+    variable: str | None = None,
+    dims: Dims = None,
+    select: Options = None,
+    storage_options: Options = None,
+    client: "Client | None" = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> None:
+    """Stream anything that `open` takes into zarr, chunked for the default tiles or those of side `tile`."""
+    conversion = Conversion(
+        source,
+        output,
+        tile=tile,
+        overwrite=overwrite,
+        variable=variable,
+        dims=dims,
+        select=select,
+        storage_options=storage_options,
+    )
+    conversion.execute(client or current_client(), Progress(progress))

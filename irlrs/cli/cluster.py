@@ -1,0 +1,89 @@
+"""The options that say where a command runs."""
+
+import importlib.util
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from irlrs.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Workers = Annotated[
+    int | None,
+    Option(
+        min=0,
+        metavar="N",
+        help="Start N local worker processes, or 0 to run in this one. Default: one a core.",
+    ),
+]
+MemoryLimit = Annotated[
+    str | None, Option(metavar="SIZE", help="The memory of each local worker, such as 1.5GB.")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on the dask scheduler at this address.")
+]
+SchedulerFile = Annotated[
+    str | None, Option(metavar="FILE", help="Run on the dask scheduler that wrote this file.")
+]
+
+
+@dataclass(frozen=True)
+class Cluster:
+    workers: int | None = None
+    memory_limit: str | None = None
+    scheduler: str | None = None
+    scheduler_file: str | None = None
+
+    def __post_init__(self) -> None:
+        if sum(choice is not None for choice in (self.workers, self.scheduler, self.scheduler_file)) > 1:
+            raise InputError("Give only one of --workers, --scheduler and --scheduler-file.")
+        if self.memory_limit is not None and (self.is_remote or self.workers == 0):
+            raise InputError(
+                "--memory-limit applies to local workers only. Leave it out, or give --workers 1 or more."
+            )
+        if self.memory_bytes == 0:
+            raise InputError(f"--memory-limit {self.memory_limit} is not a size. Write one such as 1.5GB.")
+
+    @property
+    def is_remote(self) -> bool:
+        return self.scheduler is not None or self.scheduler_file is not None
+
+    @property
+    def memory_bytes(self) -> int | None:
+        from dask.utils import parse_bytes
+
+        try:
+            return None if self.memory_limit is None else max(parse_bytes(self.memory_limit), 0)
+        except ValueError:
+            return 0
+
+    def local_workers(self, tasks: int | None = None) -> int:
+        from dask.system import CPU_COUNT
+
+        return min(CPU_COUNT, tasks or CPU_COUNT) if self.workers is None else self.workers
+
+    @contextmanager
+    def client(self, tasks: int | None = None, quiet: bool = False) -> Iterator["Client | None"]:
+        """The client to run on, or None for this process. By default, workers never outnumber tasks."""
+        from irlrs.engine.workers import local_client, remote_client
+
+        try:
+            if self.is_remote:
+                with remote_client(self.scheduler, self.scheduler_file) as client:
+                    yield client
+            elif self.workers == 0:
+                yield None
+            else:
+                with local_client(self.local_workers(tasks), self.memory_limit) as client:
+                    if not quiet and importlib.util.find_spec("bokeh"):
+                        print(f"Dashboard: {client.dashboard_link}", file=sys.stderr)
+                    yield client
+        except KeyboardInterrupt:
+            print("Interrupted. Run the same command again to go on.", file=sys.stderr)
+            raise Exit(130) from None

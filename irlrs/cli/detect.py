@@ -1,0 +1,82 @@
+"""`irlrs detect`."""
+
+import math
+from contextlib import nullcontext
+from typing import Annotated
+
+from typer import Exit, Option
+
+from irlrs.cli import cluster, options
+
+
+def detect(
+    source: options.Input,
+    output: Annotated[
+        str, Option("--output", "-o", metavar="OUT.zarr", help="The result store to write or resume.")
+    ],
+    method: Annotated[
+        str | None, Option(metavar="NAME", help="See `irlrs methods`. Default: the best for the data.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="A parameter of the method.")
+    ] = None,
+    signature: Annotated[
+        list[str] | None,
+        Option(metavar="[NAME=]FILE", help="The spectrum to find. Repeat NAME=FILE for several materials."),
+    ] = None,
+    signature_at: Annotated[
+        list[str] | None, Option(metavar="Y,X", help="A pixel to take the signature from. Repeatable.")
+    ] = None,
+    truth: options.Truth = None,
+    truth_variable: options.TruthVariable = None,
+    select: options.Select = None,
+    variable: options.Variable = None,
+    dims: options.Dims = None,
+    tile: Annotated[int | None, Option(metavar="N", help="Cut scenes into tiles of N x N pixels.")] = None,
+    background: Annotated[bool, Option("--background", help="Also store the low-rank background.")] = False,
+    workers: cluster.Workers = None,
+    memory_limit: cluster.MemoryLimit = None,
+    scheduler: cluster.Scheduler = None,
+    scheduler_file: cluster.SchedulerFile = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace an irlrs result at the output.")] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Print the tiles, memory, size and time, and write nothing.")
+    ] = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Find targets, and write a result store. Running it again resumes."""
+    from irlrs.engine.estimates import check_memory, summarise_plan
+    from irlrs.engine.executor import Executor
+    from irlrs.engine.plan import Request
+    from irlrs.engine.progress import Progress
+    from irlrs.engine.running import Run
+    from irlrs.engine.workers import worker_sizes
+
+    where = cluster.Cluster(workers, memory_limit, scheduler, scheduler_file)
+    request = Request(
+        source=source,
+        method=method,
+        parameters=options.parse_settings(settings),
+        signature=options.parse_named_paths(signature, "--signature", several=True),
+        signature_at=options.parse_pixels(signature_at),
+        tile=tile,
+        background=background,
+        select=options.parse_selection(select),
+        variable=variable,
+        dims=dims,
+    )
+    known = options.parse_named_paths(truth, "--truth", several=False)
+    run = Run(request, output, truth=known, truth_variable=truth_variable, overwrite=overwrite)
+    if where.memory_bytes:
+        check_memory(run.plan, where.memory_bytes, threads=1)
+    if dry_run:
+        with where.client() if where.is_remote else nullcontext() as client:
+            for limit, threads in worker_sizes(client):
+                check_memory(run.plan, limit, threads)
+            print(summarise_plan(run.plan, Executor(client).threads if client else where.local_workers()))
+        return
+    with where.client(math.prod(run.plan.tiling.grid), quiet) as client:
+        summary = run.execute(client, Progress(not quiet))
+    print(summary)
+    if summary.failed:
+        raise Exit(1)

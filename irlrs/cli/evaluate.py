@@ -1,0 +1,64 @@
+"""`irlrs evaluate`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from irlrs.cli import cluster, options
+
+
+def evaluate(
+    store: options.Store,
+    truth: options.Truth = None,
+    truth_variable: options.TruthVariable = None,
+    threshold: Annotated[float | None, Option(metavar="SCORE", help="Try a mask cut at this score.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Try another k, floor, sensitivity or pfa."),
+    ] = None,
+    rewrite: Annotated[
+        bool, Option("--rewrite", help="Replace the stored mask and detections with the new ones.")
+    ] = False,
+    source: Annotated[
+        str | None, Option(metavar="INPUT", help="The input, if it has moved; for contrast gains.")
+    ] = None,
+    ring: Annotated[
+        int, Option(metavar="PIXELS", help="The width of the clutter ring around a target.")
+    ] = 20,
+    distance: Annotated[float, Option(metavar="PIXELS", help="Centroids nearer than this match.")] = 3.0,
+    workers: Annotated[
+        int | None, Option(min=0, metavar="N", help="Start N local workers. Default: run in this process.")
+    ] = None,
+    scheduler: cluster.Scheduler = None,
+    scheduler_file: cluster.SchedulerFile = None,
+    as_json: options.AsJson = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Score a result against known targets, without solving again."""
+    from irlrs.engine.executor import Executor
+    from irlrs.engine.progress import Progress
+    from irlrs.engine.results import EvaluationRequest, evaluate_result
+    from irlrs.metrics.text import describe_metrics, summary_values
+
+    where = cluster.Cluster(workers, None, scheduler, scheduler_file)
+    request = EvaluationRequest(
+        truth=options.parse_named_paths(truth, "--truth", several=False),
+        settings=options.parse_settings(settings) | ({} if threshold is None else {"threshold": threshold}),
+        rewrite=rewrite,
+        source=source,
+        truth_variable=truth_variable,
+        ring=ring,
+        distance=distance,
+        storage_options=None,
+    )
+    with (cluster.Cluster(workers=0) if where == cluster.Cluster() else where).client(quiet=quiet) as client:
+        metrics = evaluate_result(store, request, Executor(client), Progress(not quiet))
+    if as_json:
+        options.print_json(summary_values(metrics) | metrics.attrs)
+        return
+    if metrics.data_vars:
+        print("\n".join([*describe_metrics(metrics, full=True), f"Matching: {metrics.attrs['matching']}"]))
+    if rewrite:
+        print("The mask and detections were rewritten.")
+    elif request.settings:
+        print("This was a trial, and the store is unchanged. Add --rewrite to keep the new mask.")

@@ -1,0 +1,103 @@
+"""Options that several commands share, and how their text becomes arguments."""
+
+import json
+import math
+import os
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from irlrs.errors import InputError
+
+Input = Annotated[str, Argument(metavar="INPUT", help="A file, folder, glob or URL, or CATALOG.yaml::NAME.")]
+Store = Annotated[str, Argument(metavar="OUT.zarr", help="A result store.")]
+Variable = Annotated[
+    str | None, Option(metavar="NAME", help="Which array to take, if the file holds several.")
+]
+Dims = Annotated[str | None, Option(metavar="AXES", help="The stored axes in order, such as band,y,x.")]
+Select = Annotated[
+    list[str] | None,
+    Option(metavar="AXIS=RANGES", help="Take a part, such as time=0:500 or wavelength=400:1300,1450:1800."),
+]
+Truth = Annotated[
+    list[str] | None,
+    Option(
+        metavar="[NAME=]PATH", help="Known targets: masks, points or boxes. NAME= gives a material its own."
+    ),
+]
+TruthVariable = Annotated[str | None, Option(metavar="NAME", help="Which array of the truth's file to take.")]
+AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
+
+
+def parse_settings(items: list[str] | None) -> dict[str, Any]:
+    """KEY=VALUE texts. The method's parameter class gives each value its type."""
+    settings: dict[str, Any] = {}
+    for key, value in _pairs(items, "--set", "KEY=VALUE, such as patch=40"):
+        is_list = "," in value or value.startswith("[")
+        parts = [part.strip() for part in value.strip("[]()").split(",") if part.strip()]
+        settings[key] = None if value.lower() in ("none", "null") else parts if is_list else value
+    return settings
+
+
+def parse_selection(items: list[str] | None) -> dict[str, str] | None:
+    selection: dict[str, str] = {}
+    for axis, ranges in _pairs(items, "--select", "AXIS=RANGES, such as time=0:500"):
+        selection[axis] = f"{selection[axis]},{ranges}" if axis in selection else ranges
+    return selection or None
+
+
+def _pairs(items: list[str] | None, option: str, form: str) -> list[tuple[str, str]]:
+    pairs = [item.partition("=") for item in items or []]
+    for key, sign, value in pairs:
+        if not key.strip() or not value.strip():
+            raise InputError(f"{option} {key}{sign}{value} is not understood. Write {form}.")
+    return [(key.strip(), value.strip()) for key, _, value in pairs]
+
+
+def parse_named_paths(items: list[str] | None, option: str, several: bool) -> Any:
+    """PATH, or NAME=PATH repeated for a mapping. `several` allows more than one path for a name."""
+    named: dict[str, list[str]] = {}
+    for item in items or []:
+        name, _, path = item.partition("=")
+        is_path = (
+            not path
+            or os.path.exists(item.partition("::")[0])
+            or any(mark in name for mark in ("/", "\\", "::"))
+        )
+        named.setdefault("" if is_path else name, []).append(item if is_path else path)
+    if "" in named and len(named) > 1:
+        raise InputError(
+            f"{option} {named[''][0]} has no name, and the others do. Write NAME=PATH for each material."
+        )
+    if not several and any(len(paths) > 1 for paths in named.values()):
+        raise InputError(f"{option} is given twice. Give one, or write NAME=PATH for each material.")
+    values = {name: paths if len(paths) > 1 else paths[0] for name, paths in named.items()}
+    return values.get("", values or None)
+
+
+def parse_pixels(items: list[str] | None) -> list[tuple[int, int]] | None:
+    pixels = []
+    for item in items or []:
+        try:
+            y, x = map(int, item.split(","))
+        except ValueError:
+            raise InputError(
+                f"--signature-at {item} is not understood. Write the row and column as Y,X."
+            ) from None
+        pixels.append((y, x))
+    return pixels or None
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(_plain(value), indent=2, allow_nan=False, default=str))
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN or infinity: a figure that is not available is null."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,185 @@
+"""`detect` on lazy data: the same steps as a dask graph, of which only the selected part is computed.
+
+The inner arrays have one element for each batch, and their "chunks" are plain Python objects.
+"""
+
+import dataclasses
+import uuid
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import List, Task, TaskRef
+
+from irlrs.arrays import Array, Window
+from irlrs.engine.in_memory import (
+    Report,
+    advance_models,
+    frame_values,
+    frame_variables,
+    gather_sums,
+    label_result,
+    padded,
+    solve_batch,
+)
+from irlrs.engine.job import Job
+from irlrs.engine.plan import Plan
+from irlrs.engine.tiling import Batch
+from irlrs.engine.work import Scene, Work, merge_limits, sample_history
+from irlrs.io.dask_raster import DaskRaster, assemble
+from irlrs.io.source import InMemory
+from irlrs.targets.masks import apply_cuts
+
+_BAND_CHECK_PASSES = 1  # a scene with an empty band starts its reduction again
+
+
+def detect_lazily(plan: Plan) -> xr.Dataset:
+    # Each block is its own task, so that selecting one frame solves one frame.
+    recorded, plan = plan, dataclasses.replace(plan, tiling=plan.tiling.unbatched())
+    job, extents = plan.job, plan.tiling.batch_extents()
+    works = _works(plan)
+    scenes = (_scenes(plan, works), "t") if plan.shares_scenes else (None, None)
+    solved = _each("solve", _solve, "tyx", works, "tyx", *scenes)
+    reports = _each("report", _report, "tyx", solved, "tyx")
+    frames = _each("frames", partial(_frames, job), "t", reports, "tyx")
+
+    sizes = {"material": job.planes, "band": job.bands, "step": len(sample_history(())), "axis": 2}
+
+    def unpack(
+        name: str, call: Callable[..., Array], dims: tuple[str, ...], dtype: str, *arguments: Any
+    ) -> da.Array:
+        letters = {"time": "t", "y": "y", "x": "x"}
+        return da.blockwise(
+            call,
+            tuple(letters.get(dim, dim) for dim in dims),
+            *arguments,
+            name=f"irlrs-{name}-{uuid.uuid4().hex}",
+            new_axes={dim: sizes[dim] for dim in dims if dim not in letters},
+            adjust_chunks={
+                letter: lengths
+                for (dim, letter), lengths in zip(letters.items(), extents, strict=True)
+                if dim in dims
+            },
+            align_arrays=False,
+            meta=np.empty((0,) * len(dims), dtype),
+        )
+
+    axes = ("material", "time", "y", "x")
+    arrays = {
+        name: unpack(name, partial(_image, name), (*axes, "band") if tail else axes, "f4", solved, "tyx")
+        for name, tail in job.images.items()
+    }
+    arrays |= {
+        name: unpack(name, partial(_value, name), dims, dtype, frames, "t")
+        for name, (dims, dtype) in frame_variables(job).items()
+    }
+    return label_result(
+        recorded, arrays | {"mask": unpack("mask", _mask, axes, "?", solved, "tyx", frames, "t")}
+    )
+
+
+def _each(name: str, call: Callable[..., Any], index: str, *arguments: Any) -> da.Array:
+    """One call for each element of `index`. An argument with further axes arrives as nested lists."""
+    meta = np.empty((0,) * len(index), object)
+    return da.blockwise(
+        call, index, *arguments, name=f"irlrs-{name}-{uuid.uuid4().hex}", align_arrays=False, meta=meta
+    )
+
+
+def _works(plan: Plan) -> da.Array:
+    raster, grid, name = plan.source.raster, plan.tiling.grid, f"irlrs-tiles-{uuid.uuid4().hex}"
+    # A many-pass reduction reads its input anew each pass; as a dependency, it would all stay in memory.
+    is_one_pass = not (plan.job.bands and plan.shares_scenes)
+    if not isinstance(raster, DaskRaster) or not (is_one_pass or raster.is_persisted):
+        places = [da.arange(size, chunks=1) for size in grid]
+        held = dask.delayed(_Held(plan), name=f"irlrs-plan-{uuid.uuid4().hex}", traverse=False)
+        return _each("tiles", _own_work, "tyx", held, None, places[0], "t", places[1], "y", places[2], "x")
+    tasks = {}
+    for index in np.ndindex(grid):
+        batch = plan.tiling.batch((index[0], index[1], index[2]))
+        window = plan.input_window(batch)
+        keys = raster.keys_under(window)
+        call = partial(
+            _fed_work, plan.job, batch, "time" in plan.source.dims, window, raster.extents_of(keys)
+        )
+        tasks[name, *index] = Task((name, *index), call, List(*map(TaskRef, keys)))
+    graph = HighLevelGraph.from_collections(name, tasks, dependencies=[raster.array])  # type: ignore[arg-type,list-item]
+    return da.Array(graph, name, tuple((1,) * size for size in grid), meta=np.empty((0, 0, 0), object))
+
+
+class _Held:
+    """Keeps dask from looking inside the plan."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+
+
+def _own_work(held: _Held, time: Array, down: Array, across: Array) -> Work:
+    return held.plan.work(held.plan.tiling.batch((int(time[0]), int(down[0]), int(across[0]))))
+
+
+def _fed_work(
+    job: Job, batch: Batch, has_time: bool, window: Window, extents: list[Window], chunks: list[Array]
+) -> Work:
+    return Work(job, batch, InMemory(assemble(window, extents, chunks)), has_time)
+
+
+def _scenes(plan: Plan, works: da.Array) -> da.Array:
+    job = plan.job
+    if not job.bands:
+        return _each("scene", _merge_limits, "t", _each("limits", Work.limits, "tyx", works, "tyx"), "tyx")
+    models = _each("start", partial(_start, job), "t", da.arange(plan.tiling.grid[0], chunks=1), "t")
+    # A graph cannot loop, so it holds every pass that may be needed. Those after the last one read nothing.
+    for _ in range(max(plan.tiling.needs.passes, 1) + _BAND_CHECK_PASSES):
+        sums = _each("gather", gather_sums, "tyx", works, "tyx", models, "t")
+        models = _each("advance", partial(_advance, job), "t", models, "t", sums, "tyx")
+    return models
+
+
+def _flat(rows: list[list[Any]]) -> list[Any]:
+    return [item for row in rows for item in row]
+
+
+def _start(job: Job, time: Array) -> Scene:
+    return [search.start() for search in job.searches()]
+
+
+def _advance(job: Job, models: Any, sums: list[list[Any]]) -> Scene:
+    return advance_models(job, models, _flat(sums))
+
+
+def _merge_limits(limits: list[list[tuple[float, float]]]) -> Scene:
+    return merge_limits(_flat(limits))
+
+
+_Solved = tuple[Report, dict[str, Array]]
+
+
+def _solve(work: Work, scene: Scene) -> _Solved:
+    report, images = solve_batch(work, scene)
+    return report, {name: padded(image, work.batch.core, work.batch.extent) for name, image in images.items()}
+
+
+def _report(solved: _Solved) -> Report:
+    return solved[0]
+
+
+def _frames(job: Job, reports: list[list[Report]]) -> dict[str, Array]:
+    return frame_values(job, _flat(reports))
+
+
+def _image(name: str, solved: _Solved) -> Array:
+    return solved[1][name]
+
+
+def _value(name: str, frames: dict[str, Array]) -> Array:
+    return frames[name]
+
+
+def _mask(solved: _Solved, frames: dict[str, Array]) -> Array:
+    return apply_cuts(solved[1]["score"], frames["threshold"])

@@ -1,0 +1,72 @@
+"""Progress bars with a rate and the time left: in a terminal, in a log and in Jupyter."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any, TextIO
+
+from tqdm import tqdm
+
+
+class _Lines:
+    """Gives each redrawing of a bar a line of its own, for a log file."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> None:
+        if text.strip():
+            print(text.strip(), file=self._stream)
+
+    def flush(self) -> None:
+        self._stream.flush()
+
+
+class Progress:
+    def __init__(self, shown: bool) -> None:
+        self.shown = shown
+        self._in_notebook = "ipykernel" in sys.modules
+        # Jupyter paints stderr red. A plain text bar needs no widget extension.
+        self._stream = sys.stdout if self._in_notebook else sys.stderr
+
+    def bar(self, label: str, total: int, unit: str, done: int = 0, *, minor: bool = False) -> Any:
+        """A tqdm bar. A minor one appears only if its step is slow."""
+        is_live = self._in_notebook or self._stream.isatty()
+        return tqdm(
+            desc=label,
+            total=total,
+            initial=done,
+            unit=f" {unit}",
+            file=self._stream if is_live else _Lines(self._stream),
+            disable=not self.shown,
+            mininterval=0.2 if is_live else 5,
+            miniters=1,
+            delay=2 if minor else 0,
+            smoothing=0.05,
+        )
+
+    def say(self, text: str) -> None:
+        if self.shown:
+            print(text, file=self._stream, flush=True)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def size_text(size: float) -> str:
+    power = min((len(str(int(size))) - 1) // 3, 5)
+    return f"{float(f'{size / 1000**power:.3g}'):g} {('B', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"
+
+
+def sizes_text(sizes: Mapping[str, int]) -> str:
+    return ", ".join(f"{dim}: {size:,}" for dim, size in sizes.items())
+
+
+def duration_text(seconds: float) -> str:
+    return (
+        f"{seconds:.1f} s"
+        if seconds < 120
+        else f"{seconds / 60:.0f} min"
+        if seconds < 7200
+        else f"{seconds / 3600:.1f} h"
+    )

@@ -1,0 +1,190 @@
+"""A result as a user hands it over (a store, a tree or a Dataset), and the way back to its input."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from irlrs.engine.evaluation import Evaluation, open_truths
+from irlrs.engine.executor import Executor
+from irlrs.engine.location import CHECKPOINT, Location, reporting_write_faults
+from irlrs.engine.masking import finish_store, frame_cuts, input_ranges, mask_rule
+from irlrs.engine.planes import AXES, Planes
+from irlrs.engine.progress import Progress
+from irlrs.engine.store import open_root, result_attributes, stored_planes, write_root
+from irlrs.engine.tables import write_dataset
+from irlrs.errors import InputError, IrlrsWarning
+from irlrs.io import open_source
+from irlrs.io.source import Raster, Source
+
+INPUT_KEY = "irlrs_input"
+
+
+@dataclass(frozen=True)
+class InputLink:
+    """Rides in a result's encoding, so that metrics and plots see the input. Never copied or saved."""
+
+    source: Source | None
+
+    def __deepcopy__(self, memo: object) -> "InputLink":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InputLink, (None,)
+
+
+def root_of(result: Any) -> xr.Dataset:
+    root = result.to_dataset() if isinstance(result, xr.DataTree) else result
+    if not isinstance(root, xr.Dataset) or not {"score", "mask"} <= set(root.data_vars):
+        raise InputError(
+            f"Expected a result, with a score and a mask, and got {type(result).__name__}. Give the output of"
+            " `irlrs.detect` or `irlrs.run`."
+        )
+    if not {"y", "x"} <= set(root["score"].dims):
+        raise InputError(f"This result's score has the dimensions {root['score'].dims}. Keep both y and x.")
+    return root
+
+
+def find_input(result: xr.Dataset, storage_options: Mapping[str, Any] | None = None) -> Source | None:
+    """The input of a result, if it can still be had and lies under the result pixel for pixel."""
+    link, stored = result.encoding.get(INPUT_KEY), result.attrs.get("input", {})
+    source = link.source if isinstance(link, InputLink) else None
+    if source is None and stored.get("location"):
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", IrlrsWarning)  # the run has given them already
+                source = open_source(stored["location"], storage_options=storage_options, **stored["options"])
+        except (InputError, OSError):
+            return None
+    return source if source is not None and _lies_under(source, result) else None
+
+
+def _lies_under(source: Source, result: xr.Dataset) -> bool:
+    same_sizes = all(
+        source.sizes.get(dim, 1) == result["score"].sizes.get(dim, 1) for dim in ("time", "y", "x")
+    )
+    shared = [name for name in ("time", "y", "x", "name") if name in source.coords and name in result.coords]
+    return same_sizes and all(
+        source.coords[name].values.tolist() == result[name].values.tolist() for name in shared
+    )
+
+
+def input_frames(source: Source | None) -> Raster | None:
+    return None if source is None or source.is_cube else Planes(source.raster, ["time" in source.dims])
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvaluationRequest:
+    truth: Any
+    settings: Mapping[str, Any]  # new mask settings
+    rewrite: bool
+    source: Any
+    truth_variable: str | None
+    ring: int
+    distance: float
+    storage_options: Mapping[str, Any] | None
+
+
+def evaluate_result(
+    result: Any, request: EvaluationRequest, executor: Executor, progress: Progress
+) -> xr.Dataset:
+    if not (isinstance(request.ring, int) and request.ring > 0 and 0 < request.distance < float("inf")):
+        raise InputError(
+            f"ring={request.ring!r} and distance={request.distance!r} are not allowed: both are positive"
+            " numbers of pixels, and ring is whole."
+        )
+    location = Location(result, request.storage_options) if isinstance(result, str | os.PathLike) else None
+    if location is None and request.rewrite:
+        raise InputError("rewrite changes a store. Give the store's path in place of the opened result.")
+    root = root_of(result) if location is None else _finished_root(location, request.rewrite)
+    parameters, settings = (
+        mask_rule(root.attrs, request.settings)
+        if request.settings
+        else (None, root.attrs.get("mask_settings", {}))
+    )
+    truth = (
+        request.truth
+        if request.truth is not None
+        else getattr(find_input(root, request.storage_options), "truth", None)
+    )
+    if truth is None and not request.rewrite:
+        raise InputError("There is no truth to score against. Give truth (--truth PATH).")
+    truths = (
+        {} if truth is None else open_truths(truth, root, request.truth_variable, request.storage_options)
+    )
+    image = input_frames(
+        _given_input(root, request)
+        if request.source is not None
+        else find_input(root, request.storage_options)
+    )
+
+    def measure(score: Raster, mask: Any) -> xr.Dataset:
+        if parameters is not None and not request.rewrite:
+            mask = frame_cuts(executor, score, parameters, input_ranges(root))
+        metrics = Evaluation(executor, progress, score, mask, image, request.ring, request.distance).metrics(
+            truths
+        )
+        return metrics.assign_attrs(mask_settings=settings)
+
+    if location is None:
+        return measure(Planes.of_variable(root["score"], AXES), Planes.of_variable(root["mask"], AXES))
+    arrays = [stored_planes(location.group("r"), name) for name in ("score", "mask")]
+    if request.settings and not request.rewrite:
+        return measure(*arrays)  # a trial leaves the store as it is, so that its metrics match its mask
+    with location.locked():
+        if request.rewrite:
+            with reporting_write_faults(location):
+                finish_store(executor, location.claim(), progress, request.settings)
+        if not truths:
+            return xr.Dataset(attrs={"mask_settings": settings})
+        metrics = measure(*arrays)
+        try:
+            write_metrics(location, metrics)
+        except OSError as error:
+            warnings.warn(
+                f"The metrics could not be saved in {location}: {error.strerror or type(error).__name__}.",
+                IrlrsWarning,
+                stacklevel=3,
+            )
+    return metrics
+
+
+def _finished_root(location: Location, rewrite: bool) -> xr.Dataset:
+    attributes = result_attributes(location)
+    if attributes["stage"] != "finished" and not (rewrite and attributes["stage"] == "masking"):
+        raise InputError(f"{location} is unfinished. Run the command that made it again to resume.")
+    if attributes["stage"] == "finished" and not attributes["complete"]:
+        warnings.warn(
+            f"{location} is unfinished: the metrics leave out its failed tiles.", IrlrsWarning, stacklevel=4
+        )
+    return open_root(location)
+
+
+def _given_input(root: xr.Dataset, request: EvaluationRequest) -> Source:
+    kind = "frames" if "input_range" in root else "cube"
+    options = (
+        root.attrs.get("input", {}).get("options", {})
+        if isinstance(request.source, str | os.PathLike)
+        else {}
+    )
+    source = open_source(
+        request.source, kind=kind, select=options.get("select"), storage_options=request.storage_options
+    )
+    if not _lies_under(source, root):
+        raise InputError(
+            f"The source ({source.sizes}) is not the input of this result ({dict(root['score'].sizes)}): its"
+            " sizes or coordinates differ."
+        )
+    return source
+
+
+def write_metrics(location: Location, metrics: xr.Dataset) -> None:
+    attributes = result_attributes(location)
+    write_root(location, attributes)  # drops consolidated metadata that would describe the old metrics
+    write_dataset(location.group(), "metrics", metrics)
+    location.consolidate()
+    if attributes["complete"]:
+        location.remove(CHECKPOINT)

@@ -1,0 +1,139 @@
+"""Between rasters and dask arrays, in both directions."""
+
+import itertools
+import uuid
+import weakref
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.optimization import cull
+
+from irlrs.arrays import Array, Window, clipped, relative, shape_of, whole
+from irlrs.io.source import Cropped, Raster, Source
+
+_CHUNK_VALUES = 2**23  # the size of a lazy cube's chunks, and the most of a frame's
+_MOST_TIME_CHUNKS = 4096
+
+# The rasters behind arrays that `to_dataarray` made, so that tasks can go on reading by window.
+_OPENED: "weakref.WeakValueDictionary[str, Raster]" = weakref.WeakValueDictionary()
+_ORIGINS: "weakref.WeakKeyDictionary[Raster, tuple[str, dict[str, Any]]]" = weakref.WeakKeyDictionary()
+
+
+class DaskRaster(Raster):
+    """Any dask array, read by computing only the chunks under a window."""
+
+    def __init__(self, array: da.Array) -> None:
+        self.shape, self.dtype, self.chunks = array.shape, array.dtype, array.chunksize
+        self.array: da.Array | None = array
+        self.name = array.name
+        self._edges = [np.cumsum((0, *sizes)) for sizes in array.chunks]
+
+    @cached_property
+    def graph(self) -> dict[Any, Any]:
+        assert self.array is not None
+        return dict(dask.optimize(self.array)[0].__dask_graph__())
+
+    @cached_property
+    def is_persisted(self) -> bool:
+        """Whether the array depends on data that a cluster holds."""
+        from distributed import futures_of
+
+        return bool(futures_of(self.array))
+
+    def keys_under(self, window: Window) -> list[tuple[Any, ...]]:
+        spans = [
+            range(
+                int(np.searchsorted(edges, part.start, "right")) - 1, int(np.searchsorted(edges, part.stop))
+            )
+            for edges, part in zip(self._edges, window, strict=True)
+        ]
+        return [(self.name, *index) for index in itertools.product(*spans)]
+
+    def extents_of(self, keys: Sequence[tuple[Any, ...]]) -> list[Window]:
+        return [
+            tuple(slice(int(e[i]), int(e[i + 1])) for e, i in zip(self._edges, key[1:], strict=True))
+            for key in keys
+        ]
+
+    def read(self, window: Window) -> Array:
+        keys = self.keys_under(window)
+        graph, _ = cull(self.graph, keys)
+        if self.is_persisted:
+            from distributed import get_client
+
+            chunks = get_client().get(graph, keys)
+        else:
+            chunks = dask.get(graph, keys)
+        return assemble(window, self.extents_of(keys), chunks)
+
+    def narrow(self, window: Window) -> Raster:
+        part = object.__new__(DaskRaster)
+        graph, _ = cull(self.graph, self.keys_under(window))
+        vars(part).update(vars(self), array=None, graph=graph, is_persisted=self.is_persisted)
+        return Cropped(part, window)
+
+
+def assemble(window: Window, extents: Sequence[Window], chunks: Sequence[Array]) -> Array:
+    """Cut a window out of the chunks that cover it."""
+    values = np.empty(shape_of(window), chunks[0].dtype)
+    for extent, chunk in zip(extents, chunks, strict=True):
+        common = clipped(window, extent)
+        values[relative(common, window)] = chunk[relative(common, extent)]
+    return values
+
+
+def raster_of(array: da.Array) -> Raster:
+    return _OPENED.get(array.name) or DaskRaster(array)
+
+
+def with_origin(source: Source) -> Source:
+    """Restore the location of an array that was opened here and has not been changed since."""
+    if source.location or source.raster not in _ORIGINS:
+        return source
+    location, options = _ORIGINS[source.raster]
+    return replace(source, location=location, options=options)
+
+
+class _Indexable:
+    """The array interface that dask slices."""
+
+    def __init__(self, raster: Raster) -> None:
+        self.raster = raster
+        self.shape, self.dtype, self.ndim = raster.shape, raster.dtype, len(raster.shape)
+
+    def __getitem__(self, index: tuple[Any, ...]) -> Array:
+        # dask folds later slicing into this read, so steps and integers arrive here too.
+        window, rest = list(whole(self.shape)), []
+        for axis, item in enumerate(index):
+            taken = range(self.shape[axis])[item]
+            if isinstance(taken, int):
+                window[axis] = slice(taken, taken + 1)
+            else:
+                window[axis] = (
+                    slice(min(taken[0], taken[-1]), max(taken[0], taken[-1]) + 1) if taken else slice(0, 0)
+                )
+            rest.append(0 if isinstance(taken, int) else slice(None, None, taken.step))
+        shape = shape_of(tuple(window))
+        values = self.raster.read(tuple(window)) if all(shape) else np.empty(shape, self.dtype)
+        return values[tuple(rest)]
+
+
+def to_dataarray(source: Source) -> xr.DataArray:
+    """The source as a lazy, labelled array."""
+    raster, name = source.raster, f"irlrs-open-{uuid.uuid4().hex}"
+    side = int((_CHUNK_VALUES / source.sizes.get("band", 1)) ** 0.5)
+    wanted = {"time": -(-source.sizes.get("time", 1) // _MOST_TIME_CHUNKS), "y": side, "x": side}
+    chunks = tuple(
+        min(size, max(wanted.get(dim, size) // stored, 1) * stored)
+        for dim, size, stored in zip(source.dims, raster.shape, raster.chunks, strict=True)
+    )
+    meta = np.empty((0,) * len(chunks), raster.dtype)
+    array = da.from_array(_Indexable(raster), chunks, name=name, fancy=False, meta=meta)
+    _OPENED[array.name], _ORIGINS[raster] = raster, (source.location, source.options)
+    return xr.DataArray(array, dims=source.dims, coords=source.coords, attrs=dict(source.attrs), name="data")

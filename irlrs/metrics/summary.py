@@ -1,0 +1,167 @@
+"""The final division: merged counts become a Dataset of metrics."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from irlrs.arrays import Array
+from irlrs.metrics import roc
+from irlrs.metrics.contrast import MEASURES
+from irlrs.metrics.counts import OTHER_SCORE, OVERLAP, TRUTH, TRUTH_SCORE, UNION, VALID
+
+MOST_FALSE_ALARMS = 1000  # the strongest are listed; all are counted
+
+
+@dataclass
+class Tally:
+    """Everything counted for one material, merged over all chunks."""
+
+    has_masks: bool  # false for a truth of points or boxes
+    pixels: Array  # (time, 6), see counts.py
+    false_objects: Array  # (time,)
+    false_pixels: Array  # (time,)
+    targets: Array  # a table of objects, whose peak is the highest score on the target
+    found: Array  # (target,) bool
+    false_alarms: Array  # a table of objects
+    contrast: Array  # (target, measure)
+    levels: Array  # ascending, from the lowest score to the highest
+    curve_levels: Array  # some of `levels`
+    on: Array  # rank counts of the target pixels
+    off: Array  # and of the others
+
+
+def strongest(objects: Array) -> Array:
+    order = np.lexsort([objects["x"], objects["y"], objects["time"], -objects["peak"]])
+    return objects[order[:MOST_FALSE_ALARMS]]
+
+
+def _share(part: Any, whole: Any) -> Any:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(np.asarray(whole) > 0, np.divide(part, whole), np.nan)
+
+
+def _mean_of_finite(values: Array) -> Any:
+    finite = values[np.isfinite(values)]
+    return _share(finite.sum(), len(finite))
+
+
+def summarise(tally: Tally) -> xr.Dataset:
+    metrics = xr.Dataset()
+    for part in (_object_metrics, _pixel_metrics, _curves, _contrast):
+        for name, (dims, values, meaning) in part(tally).items():
+            metrics[name] = xr.Variable(dims, values, {"long_name": meaning})
+    return metrics
+
+
+_Variables = dict[str, tuple[Any, Any, str]]
+
+
+def _object_metrics(tally: Tally) -> _Variables:
+    frames = len(tally.pixels)
+    targets, hits = (
+        np.bincount(time, minlength=frames)
+        for time in (tally.targets["time"], tally.targets["time"][tally.found])
+    )
+    valid = tally.pixels[:, VALID].astype(np.int64)
+    variables: _Variables = {
+        "pd": ((), _share(hits.sum(), targets.sum()), "matched targets / targets"),
+        "fa": ((), _share(tally.false_pixels.sum(), valid.sum()), "pixels of unmatched objects / pixels"),
+        "fa_objects": (
+            (),
+            _share(tally.false_objects.sum(), np.count_nonzero(valid)),
+            "unmatched objects / frames",
+        ),
+    }
+    for name, values, meaning in (
+        ("targets", targets, "known targets"),
+        ("hits", hits, "matched targets"),
+        ("false_objects", tally.false_objects, "unmatched objects"),
+        ("false_pixels", tally.false_pixels, "pixels of unmatched objects"),
+        ("pixels", valid, "pixels with data"),
+    ):
+        variables[name] = (), values.sum(), meaning
+        variables[f"frame_{name}"] = "time", values, f"{meaning} in each frame"
+    for dim, table in (("target", tally.targets), ("false_alarm", tally.false_alarms)):
+        for column in ("time", "y", "x", "area", "peak"):
+            variables[f"{dim}_{column}"] = dim, table[column], f"{column} of each {dim.replace('_', ' ')}"
+    variables["target_found"] = "target", tally.found, "whether an object matches the target"
+    return variables
+
+
+def _pixel_metrics(tally: Tally) -> _Variables:
+    pixels = tally.pixels if tally.has_masks else np.full_like(tally.pixels, np.nan)
+    frame_iou, total = _share(pixels[:, OVERLAP], pixels[:, UNION]), pixels.sum(axis=0)
+    low, high = float(tally.levels[0]), float(tally.levels[-1])
+    other = tally.pixels.sum(axis=0)
+
+    def scaled_mean(score: float, count: float) -> Any:
+        # The area under a survival curve on [0, 1] is the mean.
+        return _share(_share(score, count) - low, high - low)
+
+    return {
+        "iou": ((), _share(total[OVERLAP], total[UNION]), "intersection over union, pooled"),
+        "niou": ((), _mean_of_finite(frame_iou), "intersection over union, averaged over frames"),
+        "frame_iou": ("time", frame_iou, "intersection over union in each frame"),
+        "auc": (
+            (),
+            roc.area_under_curve(tally.on, tally.off) if tally.has_masks else np.nan,
+            "pixel AUC(Pf, Pd)",
+        ),
+        "auc_tau_pd": ((), scaled_mean(total[TRUTH_SCORE], total[TRUTH]), "pixel AUC(tau, Pd)"),
+        "auc_tau_pf": (
+            (),
+            scaled_mean(other[OTHER_SCORE], other[VALID] - other[TRUTH]),
+            "pixel AUC(tau, Pf)",
+        ),
+    }
+
+
+def _curves(tally: Tally) -> _Variables:
+    at, levels = np.searchsorted(tally.levels, tally.curve_levels), tally.curve_levels.astype(np.float64)
+    peaks = roc.rank_counts(tally.targets["peak"], tally.levels)
+    pixel_pd = roc.share_reaching(tally.on)[at] if tally.has_masks else np.full(len(at), np.nan)
+    return {
+        "target_auc": (
+            (),
+            roc.area_under_curve(peaks, tally.off),
+            "AUC of the targets' peaks against other pixels",
+        ),
+        "roc_threshold": ("level", levels, "score level"),
+        "roc_tau": (
+            "level",
+            _share(levels - levels[0], levels[-1] - levels[0]),
+            "score level scaled to [0, 1]",
+        ),
+        "roc_pd": ("level", pixel_pd, "share of target pixels that reach the level"),
+        "roc_pf": ("level", roc.share_reaching(tally.off)[at], "share of other pixels that reach the level"),
+        "roc_target_pd": (
+            "level",
+            roc.share_reaching(peaks)[at],
+            "share of targets whose peak reaches the level",
+        ),
+    }
+
+
+def _contrast(tally: Tally) -> _Variables:
+    variables: _Variables = {}
+    for (name, meaning), values in zip(MEASURES.items(), tally.contrast.T, strict=True):
+        variables[name] = (), _mean_of_finite(values), f"{meaning}, mean of the finite values"
+        variables[f"{name}_infinite"] = (), np.isinf(values).sum(), f"targets with an infinite {meaning}"
+        variables[f"target_{name}"] = "target", values, f"{meaning} of each target"
+    return variables
+
+
+def stack_materials(parts: dict[str, xr.Dataset]) -> xr.Dataset:
+    """Metrics gain a `material` dimension, and the two lists gain a column for it."""
+    lists = ["target", "false_alarm"]
+    names = np.array(list(parts), object)
+    merged = xr.concat([part.drop_dims(lists) for part in parts.values()], "material").assign_coords(
+        material=names
+    )
+    for dim in lists:
+        tables = [part[[name for name in part if dim in part[name].dims]] for part in parts.values()]
+        merged.update(xr.concat(tables, dim))
+        merged[f"{dim}_material"] = dim, names.repeat([table.sizes[dim] for table in tables])
+    return merged

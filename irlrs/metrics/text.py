@@ -1,0 +1,52 @@
+"""Metrics as people and scripts read them."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+
+def summary_values(metrics: xr.Dataset) -> dict[str, Any]:
+    """The figures that describe the whole result: each a number, or a number for each material."""
+    names = [str(name) for name, variable in metrics.data_vars.items() if set(variable.dims) <= {"material"}]
+    if "material" not in metrics.dims:
+        return {name: metrics[name].values.item() for name in names}
+    return {
+        name: dict(zip(metrics["material"].values, metrics[name].values.tolist(), strict=True))
+        for name in names
+    }
+
+
+def describe_metrics(metrics: xr.Dataset, full: bool = False) -> list[str]:
+    """The headline figures as lines of text; with `full`, the 3-D ROC and the contrast too."""
+    if "material" in metrics.dims:
+        parts = [
+            (name, metrics.isel(material=index)) for index, name in enumerate(metrics["material"].values)
+        ]
+        return [f"{name}: {line}" for name, part in parts for line in describe_metrics(part, full)]
+
+    def show(name: str, form: str = "{:.4f}", scale: float = 1) -> str:
+        value = float(metrics[name])
+        return "not available" if np.isnan(value) else form.format(value * scale)
+
+    lines = [
+        f"Pd {show('pd', '{:.1f}%', 100)} ({int(metrics['hits'])} of {int(metrics['targets'])} targets), "
+        f"Fa {show('fa', '{:.1f} per million pixels', 1e6)} ({show('fa_objects', '{:.2f}')} objects a frame)",
+        f"IoU {show('iou', '{:.1f}%', 100)}, nIoU {show('niou', '{:.1f}%', 100)}, "
+        f"pixel AUC {show('auc')}, target AUC {show('target_auc')}",
+    ]
+    if full:
+        lines.append(f"AUC(tau, Pd) {show('auc_tau_pd')}, AUC(tau, Pf) {show('auc_tau_pf', '{:.3g}')}")
+        labels = {
+            "scr_in": "SCR in",
+            "scr_out": "SCR out",
+            "scr_gain": "SCR gain",
+            "bsf": "BSF",
+            "lsnr_gain": "local SNR gain",
+        }
+        for name, label in labels.items():
+            infinite = int(metrics[f"{name}_infinite"])
+            lines.append(
+                f"{label} {show(name, '{:.4g}')}" + (f", besides {infinite} infinite" if infinite else "")
+            )
+    return lines
