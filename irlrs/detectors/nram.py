@@ -10,28 +10,32 @@ import numpy as np
 from pydantic import Field
 
 from irlrs.arrays import Array
-from irlrs.detectors.contract import Convergence
+from irlrs.detectors import patch_image as shared
+from irlrs.detectors.contract import Convergence, Needs
 from irlrs.detectors.iteration import Iterations
-from irlrs.detectors.patch_image import Growth, MaxIterations, PatchParameters, patch_detector
+from irlrs.kernels.gram import subtract_low_rank
 from irlrs.kernels.nram_steps import SupportSteps
 from irlrs.kernels.patches import PatchGrid
 from irlrs.kernels.proximal import group_threshold, soft_threshold
 from irlrs.kernels.spectral import shrink_spectrum
 
 
-class NramParameters(PatchParameters):
-    max_iterations: MaxIterations = 1000
+class NramParameters(shared.PatchParameters):
+    max_iterations: shared.MaxIterations = 1000
     gamma: float = Field(
         0.002, ge=1e-9, le=1e6, description="The gamma-norm nears the rank at 0, the nuclear norm when large."
     )
     noise_weight: float = Field(
         3.0, gt=0, le=1e6, description="Weight of the noise's penalty: beta times sqrt(min(m, n))."
     )
-    epsilon: float = Field(
-        0.04, ge=1e-9, le=1e6, description="Added to a target value before it is inverted into a weight."
-    )
+    epsilon: shared.Epsilon = 0.04
     penalty: float = Field(3.0, ge=1e-6, le=1e6, description="The first penalty mu, over sqrt(max(m, n)).")
-    growth: Growth = 1.1
+    growth: shared.Growth = 1.1
+
+    def needs(self) -> Needs:
+        patches = max(256 // self.step, 1) ** 2
+        quick = _settles_at_once(_weights_for(patches, self.patch**2, self), patches, self)
+        return self.patch_needs(bytes_per_entry=24 if quick else 110)
 
 
 @dataclass(frozen=True)
@@ -43,17 +47,21 @@ class _Weights:
     noise: float
 
 
-def split(frame: Array, grid: PatchGrid, parameters: NramParameters) -> tuple[Array, Convergence]:
-    data = grid.unfold(frame, np.float32)
-    mu = parameters.penalty * max(data.shape) ** 0.5
+def _weights_for(patches: int, pixels: int, parameters: NramParameters) -> _Weights:
+    mu = parameters.penalty * max(patches, pixels) ** 0.5
     # The paper's lambda = sparsity / sqrt(min(m, n)) and C = sqrt(min(m, n)) / 2.5 only act as a product.
-    weights = _Weights(
+    return _Weights(
         rank=1 / mu,
         target=parameters.sparsity / 2.5 / mu,
-        noise=parameters.noise_weight / min(data.shape) ** 0.5 / mu,
+        noise=parameters.noise_weight / min(patches, pixels) ** 0.5 / mu,
     )
-    if _background_settles_at_once(weights, len(data), parameters):
-        return _solve_with_held_background(data, weights, parameters)
+
+
+def split(frame: Array, grid: PatchGrid, parameters: NramParameters) -> tuple[Array, Convergence]:
+    patches, pixels = grid.matrix_shape
+    weights = _weights_for(patches, pixels, parameters)
+    if _settles_at_once(weights, patches, parameters):
+        return _solve_on_support(grid.unfold(frame, np.float32), weights, parameters)
     return _solve_in_full(grid.unfold(frame), weights, parameters)
 
 
@@ -75,23 +83,32 @@ def _solve_in_full(data: Array, weights: _Weights, parameters: NramParameters) -
     return target, iterations.convergence
 
 
-def _solve_with_held_background(
+def _solve_on_support(
     data: Array, weights: _Weights, parameters: NramParameters
 ) -> tuple[Array, Convergence]:
-    """The same iterations, with the background of the first. `data` is overwritten."""
-    decay, size = 1.0, float(np.linalg.norm(data))
-    rule = partial(shrink_gamma_norm, start=0.0, weight=weights.rank, gamma=parameters.gamma)
-    data -= shrink_spectrum(data, rule)[0]
-    steps = SupportSteps(data, weights.target, parameters.epsilon)
-    iterations = Iterations(parameters.tol, parameters.max_iterations)
-    for _ in iterations:
-        iterations.record(steps.step(weights.target * decay, weights.noise * decay, parameters.growth) / size)
-        decay /= parameters.growth
-    return steps.target(), iterations.convergence
+    """The same iterations with one decomposition, where B only creeps after the first. Overwrites `data`.
+
+    They run twice: with B held, to learn the way that Y pushes it; then with B moving that way.
+    """
+    size, gamma = float(np.linalg.norm(data)), parameters.gamma
+    rule = partial(shrink_gamma_norm, start=0.0, weight=weights.rank, gamma=gamma)
+    left, right = subtract_low_rank(data, rule, cut=weights.rank * (1 + gamma) / gamma)
+    steps = SupportSteps(data, weights.target, weights.noise, parameters.epsilon, parameters.growth)
+
+    def iterate() -> Convergence:
+        iterations = Iterations(parameters.tol, parameters.max_iterations, floor=1e-11)
+        for _ in iterations:
+            iterations.record(steps.step() / size)
+        return iterations.convergence
+
+    iterate()
+    steps.restart_with_drift(left, right)
+    convergence = iterate()
+    return steps.target(), convergence
 
 
-def _background_settles_at_once(weights: _Weights, patches: int, parameters: NramParameters) -> bool:
-    """Whether B, its rank and T's support are all fixed by the first iteration.
+def _settles_at_once(weights: _Weights, patches: int, parameters: NramParameters) -> bool:
+    """Whether the first iteration fixes B's rank, bounds T's support, and leaves B little way to go.
 
     The noise step keeps each patch of Y no longer than beta. That bounds all that later steps can add to
     a patch of B, or to an entry of T that is zero.
@@ -102,7 +119,7 @@ def _background_settles_at_once(weights: _Weights, patches: int, parameters: Nra
     rank_holds = push * patches**0.5 < cut / 2
     support_holds = push * (push + parameters.epsilon) < weights.target
     drift = weights.noise + cut * (gamma / (gamma + cut)) ** 2
-    return rank_holds and support_holds and drift * growth < 0.03 * (growth - 1)
+    return rank_holds and support_holds and drift * growth < 0.05 * (growth - 1)
 
 
 def shrink_gamma_norm(values: Array, start: Array | float, weight: float, gamma: float) -> Array:
@@ -115,7 +132,7 @@ def shrink_gamma_norm(values: Array, start: Array | float, weight: float, gamma:
     return shrunk
 
 
-DETECTOR = patch_detector(
+DETECTOR = shared.patch_detector(
     NramParameters,
     split,
     summary="Non-convex rank and reweighted L1 on patches: the fastest, with few false alarms on edges.",

@@ -26,6 +26,15 @@ Polarity = Annotated[
 Tolerance = Annotated[float, Field(gt=0, lt=1, description="Stop at this relative residual.")]
 MaxIterations = Annotated[int, Field(ge=1, description="Stop, unconverged, after this many iterations.")]
 Growth = Annotated[float, Field(ge=1, le=10, description="Factor by which the penalty grows each iteration.")]
+Epsilon = Annotated[
+    float, Field(ge=1e-9, le=1e6, description="Keeps the weight of a target value of zero finite.")
+]
+SpectralPenalty = Annotated[
+    float, Field(ge=1e-3, le=1e6, description="The first penalty mu, times D's largest singular value.")
+]
+MaxPenalty = Annotated[
+    float, Field(ge=1e-3, le=1e15, description="The penalty mu grows no further than this.")
+]
 
 
 class PatchParameters(FrameRule):
@@ -79,7 +88,7 @@ def patch_detector(
         target, records = np.zeros(frames.shape), []
         for sign in _SIGNS[chosen.polarity if bright_only else "bright"]:
             for frame, image in zip(frames if sign > 0 else 1 - frames, target, strict=True):
-                if frame.max() - frame.min() > _FLAT:
+                if not is_flat(frame):
                     patches, convergence = split(frame, grid, chosen)
                     image += sign * grid.fold(patches, chosen.fuse)
                     records.append(convergence)
@@ -93,6 +102,11 @@ def patch_detector(
     )
 
 
+def is_flat(values: Array) -> bool:
+    """Whether a tile spans so little of its frame's range that it is constant in float32."""
+    return bool(values.max() - values.min() < 1e-7)
+
+
 def score_of(target: Array, polarity: str) -> Array:
     """The part of a signed target image that has the wanted sign, as a magnitude."""
     if polarity == "both":
@@ -101,4 +115,3 @@ def score_of(target: Array, polarity: str) -> Array:
 
 
 _SIGNS = {"bright": (1,), "dark": (-1,), "both": (1, -1)}
-_FLAT = 1e-7  # a tile that spans less of its frame's range than this is constant in float32

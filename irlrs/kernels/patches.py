@@ -31,11 +31,15 @@ class PatchGrid:
         (height, tops), (width, lefts) = (_along(side, patch, step) for side in frame_shape)
         return cls((frame_shape[0], frame_shape[1]), (height, width), tops, lefts)
 
+    @property
+    def matrix_shape(self) -> tuple[int, int]:
+        return len(self.tops) * len(self.lefts), self.patch_shape[0] * self.patch_shape[1]
+
     def unfold(self, frame: Array, dtype: DTypeLike = np.float64) -> Array:
         """A new (patch, pixel) matrix. Reshaped to (-1, *patch_shape), it is the patch tensor."""
         windows = np.lib.stride_tricks.sliding_window_view(np.asarray(frame, dtype), self.patch_shape)
         patches = windows[self.tops[None, :], self.lefts[:, None]]
-        return np.ascontiguousarray(patches).reshape(len(self.tops) * len(self.lefts), -1)
+        return np.ascontiguousarray(patches).reshape(self.matrix_shape)
 
     def fold(self, patches: Array, fuse: Fuse) -> Array:
         """The float64 frame whose pixels are the mean or the median of their copies in `patches`."""

@@ -1,6 +1,7 @@
 """The t-product algebra: a real tensor is treated as one matrix for each frequency along an axis."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -15,13 +16,31 @@ def fourier_slices(tensor: Array, axis: int = 0) -> list[Array]:
     The first slice, and the last for an even length, are real arrays, which cost a quarter as much.
     """
     length = tensor.shape[axis]
-    spectrum = fft.rfft(np.moveaxis(tensor, axis, 0), axis=0)
-    return [np.ascontiguousarray(part if 2 * i % length else part.real) for i, part in enumerate(spectrum)]
+    parts = iter(
+        np.tensordot(
+            real_fourier_matrix(length).astype(np.result_type(tensor, np.float32)), tensor, (1, axis)
+        )
+    )
+    return [next(parts) + 1j * next(parts) if 2 * i % length else next(parts) for i in range(length // 2 + 1)]
 
 
 def from_fourier_slices(slices: list[Array], length: int, axis: int = 0) -> Array:
     """The inverse of `fourier_slices`, for a tensor of that `length` along `axis`."""
-    return np.moveaxis(fft.irfft(np.stack(slices), length, axis=0), 0, axis)
+    pairs = [(one.real, one.imag) if 2 * i % length else (one.real,) for i, one in enumerate(slices)]
+    parts = np.stack([part for pair in pairs for part in pair])
+    forward = real_fourier_matrix(length)
+    inverse = forward.T / np.sum(forward**2, axis=1)
+    return np.moveaxis(np.tensordot(inverse.astype(parts.dtype), parts, 1), 0, axis)
+
+
+@lru_cache(16)
+def real_fourier_matrix(length: int) -> Array:
+    """The rows give each distinct frequency's real part, then its imaginary part if it has one.
+
+    Along a tensor's short axis, this product is several times faster than an FFT.
+    """
+    waves = enumerate(fft.rfft(np.eye(length), axis=0))
+    return np.array([row for i, w in waves for row in ((w.real, w.imag) if 2 * i % length else (w.real,))])
 
 
 def map_fourier_slices(tensor: Array, change: Callable[[Array], Array], axis: int = 0) -> Array:

@@ -1,0 +1,70 @@
+"""The target and multiplier steps of L1-L2 with total variation, fused, in float32."""
+
+import math
+
+import numpy as np
+
+from irlrs.arrays import Array
+from irlrs.kernels.jit import jit
+from irlrs.kernels.patches import PatchGrid
+
+
+class AnchoredTarget:
+    """Holds T and the spectral step's operand X = D - T + Y / rho.
+
+    D is read from the frame and Y is implied by X, which saves two matrices of memory.
+    """
+
+    def __init__(self, frame: Array, grid: PatchGrid) -> None:
+        self._frame, self._grid = np.ascontiguousarray(frame, np.float32), grid
+        self.operand = grid.unfold(self._frame, np.float32)
+        self.target = np.zeros_like(self.operand)
+        self._data_size, self._target_size = float(np.linalg.norm(self.operand)), 0.0
+
+    def step(self, removed: Array, anchor: Array, weight: float, decay: float) -> float:
+        """Update T and Y, given X - B and the TV step's anchor. Returns the relative residual.
+
+        T = soft((anchor + D - B + Y / rho + weight * T / |T|) / 2, weight / 2)
+        """
+        pull = weight / max(self._target_size, 1e-30)
+        places = self._frame, self._grid.tops, self._grid.lefts, self._grid.patch_shape[1]
+        factors = np.float32([min(1 + pull, 1e30), weight / 2, decay])
+        gap, energy = _step(*places, removed, anchor, self.target, self.operand, *factors)
+        self._target_size = math.sqrt(energy)
+        return math.sqrt(gap) / self._data_size
+
+
+@jit
+def _step(
+    frame: Array,
+    tops: Array,
+    lefts: Array,
+    width: int,
+    removed: Array,
+    anchor: Array,
+    target: Array,
+    operand: Array,
+    gain: np.float32,
+    cut: np.float32,
+    decay: np.float32,
+) -> tuple[float, float]:
+    gap, energy = 0.0, 0.0
+    data = np.zeros(target.shape[1], np.float32)
+    for patch in range(len(target)):
+        top, left = tops[patch % len(tops)], lefts[patch // len(tops)]
+        for y in range(len(data) // width):
+            source, line = frame[top + y, left:], data[y * width :]
+            for x in range(width):
+                line[x] = source[x]
+        patch_gap, patch_energy = np.float32(0), np.float32(0)
+        for i in range(len(data)):
+            last = target[patch, i]
+            value = (anchor[patch, i] + gain * last + removed[patch, i]) * np.float32(0.5)
+            new = value - min(max(value, -cut), cut)
+            dual = last - new + removed[patch, i]
+            change = dual - (operand[patch, i] - data[i] + last)
+            target[patch, i], operand[patch, i] = new, data[i] + (dual * decay - new)
+            patch_gap += change * change
+            patch_energy += new * new
+        gap, energy = gap + patch_gap, energy + patch_energy
+    return gap, energy
