@@ -14,7 +14,7 @@ from irlrs.arrays import Array
 from irlrs.detectors.contract import FrameBlock, FrameDetector, Needs, ScoreStats, Solution
 from irlrs.detectors.motion_peaks import HEIGHT, SIGN, confirm, find_peaks
 from irlrs.detectors.motion_scene import REFERENCES, Scene
-from irlrs.detectors.verdict import VerdictParameters, paint, window_around
+from irlrs.detectors.verdict import VerdictParameters, joined_to, paint, window_around
 from irlrs.kernels.alignment import zero_holes
 
 _TRACK = 3  # frames on each side that confirm a peak
@@ -124,10 +124,10 @@ def _draw(frame: _Evidence, candidates: list[tuple[float, Array]], signs: tuple[
         window = window_around(y, x, _OUTLINE_RADIUS, score.shape)
         patch = peak[SIGN] * frame.residual[window]
         patch = patch - np.median(patch)
-        core = window_around(y - window[0].start, x - window[1].start, 1, patch.shape)
-        labels = ndimage.label(patch >= _OUTLINE_LEVEL * patch[core].max(), np.ones((3, 3)))[0]
-        outline = (labels == labels[core].flat[patch[core].argmax()]) & (labels > 0)
-        if outline.any() and not (taken[window] & outline).any():
+        dy, dx = np.ogrid[window]
+        seed = int(np.where((abs(dy - y) <= 1) & (abs(dx - x) <= 1), patch, -np.inf).argmax())
+        outline = joined_to(patch >= _OUTLINE_LEVEL * patch.flat[seed], seed)
+        if patch.flat[seed] > 0 and not (taken[window] & outline).any():
             paint(score[window], outline, patch, value)
             taken[window] |= ndimage.maximum_filter(outline, 5)
     return score

@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 from pydantic import Field
+from scipy import ndimage
 
 from irlrs.arrays import Array, Window
 from irlrs.detectors.contract import Parameters
@@ -31,6 +32,14 @@ def window_around(y: int, x: int, radius: int, shape: tuple[int, ...]) -> Window
     return tuple(
         slice(max(at - radius, 0), min(at + radius + 1, n)) for at, n in zip((y, x), shape, strict=True)
     )
+
+
+def joined_to(mask: Array, seed: int) -> Array:
+    """The pixel at flat index `seed`, and the part of `mask` that is 8-connected to it."""
+    mask = mask.copy()
+    mask.flat[seed] = True
+    labels = ndimage.label(mask, np.ones((3, 3), bool))[0]
+    return labels == labels.flat[seed]
 
 
 def paint(score: Array, outline: Array, height: Array, value: float) -> None:

@@ -1,0 +1,58 @@
+"""The logistic model that gives each candidate of `spot` its odds of being a target."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import special
+
+from irlrs.arrays import Array
+from irlrs.detectors.spot_features import Table
+
+#: Printed by flows/benchmarks/fit_spot.py.
+WEIGHTS = {
+    "bias": -18.159,
+    "coarseness": -0.151,  # the scale that found it
+    "size": -0.362,  # its area at half height, for that scale
+    "size_squared": -1.155,
+    "skirt": -0.334,  # how much wider it is at a quarter of its height
+    "top": 2.325,  # and at three quarters
+    "elongation": -0.874,
+    "saddle": -1.036,  # the height of the best path from it to its surroundings
+    "in_view": 4.377,  # the share of its neighbourhood that has data
+    "noise": -2.657,  # pixel noise, over its contrast
+    "clutter": -2.434,  # what the low-rank background leaves around it, over what it leaves of it
+    "rival": -0.453,  # the strongest other spot nearby, over its own strength
+    "busyness": -1.387,  # the strongest structure of the wider surroundings, likewise
+    "crowd": -0.93,  # how many doubtful spots of the frame are as strong
+}
+
+_HOPELESS = -8.0  # log odds so low that the crowd, which can only lower them, need not be counted
+_CLEAR = 5.0  # spots above these log odds are other targets, not a crowd
+_CROWD_REACH = (10, 512)  # pixels; anything nearer is the candidate itself, at another scale
+
+
+def log_odds(table: Table, weights: Mapping[str, float] = WEIGHTS) -> Array:
+    alone = log_odds_alone(table, weights)
+    return alone + weights["crowd"] * crowd(table, alone)
+
+
+def log_odds_alone(table: Table, weights: Mapping[str, float]) -> Array:
+    """As if each candidate were the only one."""
+    return np.sum([weight * table[name] for name, weight in weights.items() if name != "crowd"], axis=0)
+
+
+def crowd(table: Table, alone: Array) -> Array:
+    """log(1 + a soft count of the doubtful candidates in reach that are at least as strong)."""
+    y, x, power = (
+        table["y"].astype(np.int32),
+        table["x"].astype(np.int32),
+        table["strength"].astype(float) ** 4,
+    )
+    doubt, count = special.expit(_CLEAR - alone), np.zeros(len(y))
+    hopeful = np.flatnonzero(alone > _HOPELESS)
+    for start in range(0, len(hopeful), 64):
+        rows = hopeful[start : start + 64, None]
+        distance = np.maximum(np.abs(y - y[rows]), np.abs(x - x[rows]))
+        in_reach = (distance > _CROWD_REACH[0]) & (distance < _CROWD_REACH[1])
+        count[rows[:, 0]] = (in_reach * power / (power + power[rows])) @ doubt
+    return np.log1p(count)
