@@ -99,8 +99,8 @@ def _expand(raster: Raster, dims: tuple[str, ...], label: str) -> tuple[Raster, 
     kept = [role for role, size in zip(roles, raster.shape, strict=True) if role != "_" or size > 1]
     if "_" in kept or len(set(kept)) < len(kept) or not {"y", "x"} <= set(kept):
         raise InputError(
-            f"The axes of {label} are named {','.join(dims)}. Expected y and x, and optionally time and band, "
-            "each once. Name them with dims (--dims)."
+            f"The axes of {label} are named {','.join(dims)}. Expected y and x, and optionally time and "
+            "band, each once. Name them with dims (--dims)."
         )
     return raster, roles
 

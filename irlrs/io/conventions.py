@@ -14,6 +14,8 @@ from irlrs.io.rasters import Calibration
 from irlrs.io.source import Raster
 from irlrs.io.wavelengths import names_wavelengths
 
+#: The attributes of a coordinate that a selection adds, which is not a position or a wavelength.
+INDEX_ATTRS = {"long_name": "index in the input"}
 _NO_DATA = ("_FillValue", "missing_value", "nodata", "data_ignore_value", "Data_Ignore_Value")
 # The factor multiplies in CF, and divides in ENVI's and NEON's products.
 _DIVISORS = ("reflectance_scale_factor", "Scale_Factor")
@@ -39,6 +41,10 @@ def inherited(root_attrs: Mapping[str, Any]) -> dict[str, Any]:
     """The attributes of a file or Dataset that describe each array in it."""
     keys = ("crs", "transform", "coordinates", "wavelength_units", "bbl")
     return {key: plain(root_attrs[key]) for key in root_attrs if key in keys or names_wavelengths(str(key))}
+
+
+def is_index(attrs: Mapping[str, Any]) -> bool:
+    return attrs.get("long_name") == INDEX_ATTRS["long_name"]
 
 
 def units(attrs: Mapping[str, Any]) -> str:

@@ -74,6 +74,25 @@ def _binary(raster: Raster, is_classes: bool) -> Raster:
     )
 
 
+def _warn_if_unlike_a_mask(raster: Raster, is_classes: bool, label: object) -> None:
+    """Judged on a corner of the first mask."""
+    from scipy.ndimage import maximum_filter
+
+    try:
+        values = raster.read((slice(0, 1), *(slice(0, min(size, 1024)) for size in raster.shape[1:])))[0]
+    except InputError:
+        return  # it fails its own tile later
+    targets = values > (0 if is_classes else _cut_for(_levels(values)))
+    if values.size > 100 and targets.mean() > 0.5:
+        warn(f"The truth {label} marks over half of the pixels as targets. Is it inverted, or not a mask?")
+    # Soft edges and JPEG's ripples lie close to a target. Faint regions elsewhere are something else.
+    elif (faint := (values > 0) & ~targets).any() and (faint & ~maximum_filter(targets, 33)).sum() > 2:
+        warn(
+            f"The truth {label} has faint regions away from its bright ones, and they count as background. "
+            "If they are targets, save the mask with 0 and 1, or with class numbers under 128."
+        )
+
+
 def _cut_to(masks: Raster, frames: Ranges, extent: Extent) -> Raster:
     is_full = masks.shape[1:] == extent.full[1:]
     space = [ranges_of(along) if is_full else [(0, len(along))] for along in extent.indices[1:]]
@@ -101,6 +120,7 @@ def folder_masks(folder: File, names: list[str], extent: Extent, label: object) 
     height, width = extent.shape[1:] if of_part else extent.full[1:]
     dtype = np.result_type(*{header.dtype for header in sound})
     files = ImageFiles(folder, names, (height, width), dtype, padded=True, masks=True)
+    _warn_if_unlike_a_mask(files, False, label)
     return _cut_to(Binary(files), [(0, len(names))], extent)
 
 
@@ -109,7 +129,7 @@ def _as_frames(stored: Stored, extent: Extent, label: str) -> Source:
     shape, roles = stored.raster.shape, [role_of(axis) for axis in stored.axes]
     dims: tuple[str, ...] | None = None
     if len(shape) == 3 and "time" not in roles:
-        orders = [("time", "y", "x"), ("y", "x", "time")]
+        orders: list[tuple[str, ...]] = [("time", "y", "x"), ("y", "x", "time")]
         if {"y", "x"} <= set(roles):
             orders.insert(0, tuple(role if role in ("y", "x") else "time" for role in roles))
         sizes = [dict(zip(order, shape, strict=True)) for order in orders]
@@ -181,4 +201,5 @@ def raster_masks(truth: Any, variable: str | None, extent: Extent) -> tuple[Rast
             )
         masks = _Padded(masks, extent.full[1:])
     _check_place(source, extent, label)
+    _warn_if_unlike_a_mask(source.raster, stored.classes, label)
     return _cut_to(masks, frames, extent), location

@@ -4,7 +4,7 @@ import os
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 
 from irlrs.io.files import listed, warn
@@ -85,8 +85,12 @@ def pair_by_name(frames: Sequence[str], labels: Sequence[str]) -> list[list[int]
     stems = [stem(printable(label)) for label in labels]
     own = [stem(frame) for frame in frames]
     # From strict to loose: the same name; with `_mask` or the like; with other zero padding.
-    rules = [(str, str), (str, _unmarked), (_unpadded, _unpadded)]
-    rules.append((_unpadded, lambda name: _unpadded(_unmarked(name))))  # type: ignore[arg-type]
+    rules: list[tuple[Callable[[str], str], Callable[[str], str]]] = [
+        (str, str),
+        (str, _unmarked),
+        (_unpadded, _unpadded),
+    ]
+    rules.append((_unpadded, lambda name: _unpadded(_unmarked(name))))
     found: list[list[int]] = [[] for _ in frames]
     for of_frame, of_label in rules:
         if all(found):

@@ -43,7 +43,7 @@ def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str, label: object
     if len(proof) == 2:
         (line, cell), (other_line, other) = proof["."], proof[","]
         raise InputError(
-            f"{label} mixes decimal marks: {cell} on line {line}, {other} on line {other_line}. Use one of them."
+            f"{label} mixes decimal marks: {cell} on line {line}, {other} on line {other_line}. Use one."
         )
     if proof:
         return next(iter(proof))

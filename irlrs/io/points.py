@@ -61,13 +61,14 @@ def _warn_if_renumbered(extent: Extent, file: File) -> None:
     numbers = frame_numbers(extent.names or [])
     if numbers and extent.names and set(np.subtract(numbers, extent.indices[0]).tolist()) not in ({0}, {1}):
         warn(
-            f"{file} counts frames by position, so its frame {extent.indices[0][0]} is {extent.names[0]}, and so "
-            "on in order. If frames are left out, open them all and use select (--select time=)."
+            f"{file} counts frames by position, so its frame {extent.indices[0][0]} is {extent.names[0]}. "
+            "If frames are left out, open them all and use select (--select time=)."
         )
 
 
 def _hui(lines: list[str], file: File, extent: Extent) -> Truth:
-    points, seen = [], set()
+    points = []
+    seen: set[int] = set()
     for number, line in enumerate(lines, 1):
         if not _HUI_FRAME.match(line):
             if seen and "object" in line.lower():
@@ -78,8 +79,8 @@ def _hui(lines: list[str], file: File, extent: Extent) -> Truth:
         objects = [part.split()[1:] for part in match[3].split("object")[1:]] if match else []
         if not match or (objects and match[4]) or len(objects) != int(match[2]) or int(match[1]) in seen:
             raise InputError(
-                f"{file}, line {number}: found {line.strip()[:60]!r}. Expected `frame:K COUNT`, once for each "
-                "frame, and then `object:ID X Y` COUNT times."
+                f"{file}, line {number}: found {line.strip()[:60]!r}. Expected `frame:K COUNT`, once for "
+                "each frame, and then `object:ID X Y` COUNT times."
             )
         seen.add(int(match[1]))
         points += [(int(match[1]), float(y), float(x)) for x, y in objects]

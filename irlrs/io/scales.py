@@ -1,4 +1,4 @@
-"""Reflectance comes in 0-1, percent and 0-10000. Put a signature on its cube's scale, or say that it is not."""
+"""Reflectance comes in 0-1, percent and 0-10000. Put a signature on its cube's scale, or warn."""
 
 from functools import cached_property
 
@@ -80,7 +80,7 @@ def reconcile(values: Array, sample: SceneSample, label: object, *, is_fraction:
         return values * factor if factor > 1 else values / (own_scale / scene_scale)
     if apart > 10:
         warn(
-            f"The scales of {label} (about {own:.3g}) and the cube (about {typical:.3g}) differ {apart:.0f}-fold. "
-            "Unless the target is that much brighter or darker, give the signature in the cube's units."
+            f"The scales of {label} (about {own:.3g}) and the cube (about {typical:.3g}) differ "
+            f"{apart:.0f}-fold. Unless the target is that much brighter or darker, use the cube's units."
         )
     return values

@@ -10,6 +10,7 @@ import xarray as xr
 from irlrs.arrays import Array
 from irlrs.errors import InputError
 from irlrs.io.axes import role_of
+from irlrs.io.conventions import INDEX_ATTRS
 from irlrs.io.georeference import shifted
 from irlrs.io.rasters import Taken, indices_of, ranges_of
 from irlrs.io.source import Source
@@ -122,10 +123,10 @@ def _take(source: Source, indices: dict[str, Array]) -> Source:
         original = original[indices[dim]] if dim in indices else original
         if len(original) < record["sizes"][dim]:
             record["ranges"][dim] = [list(run) for run in ranges_of(original)]
-            coords.setdefault(dim, xr.Variable(dim, original))
+            coords.setdefault(dim, xr.Variable(dim, original, INDEX_ATTRS))
 
     ranges = {dim: ranges_of(indices[dim]) if dim in indices else [(0, size)] for dim, size in sizes.items()}
-    attrs = source.attrs | {"selection": record}
+    attrs: dict[str, Any] = source.attrs | {"selection": record}
     transform = attrs.pop("transform", None)
     if transform and len(ranges["y"]) == len(ranges["x"]) == 1:
         attrs["transform"] = shifted(transform, ranges["y"][0][0], ranges["x"][0][0])

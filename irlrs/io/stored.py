@@ -1,11 +1,14 @@
 """What a format's reader is asked, and what it gives back."""
 
 from dataclasses import dataclass, field
+from math import prod
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from irlrs.arrays import Array
+from irlrs.errors import InputError
 from irlrs.io.source import Raster
 
 #: The most pixels of one image, and the most bytes of one array, that must be decoded in one piece.
@@ -32,7 +35,6 @@ class Stored:
     wavelength: Array | None = None  # nm
     good_bands: Array | None = None  # bool
     variable: str | None = None
-    variables: tuple[str, ...] = ()  # all that the file offers
     classes: bool = False  # the values are declared to be class numbers
     truth: Any = None
     signature: Any = None
@@ -40,3 +42,12 @@ class Stored:
 
 def unnamed(ndim: int) -> tuple[str, ...]:
     return tuple(f"dim_{axis}" for axis in range(ndim))
+
+
+def check_block(shape: tuple[int, ...], dtype: np.dtype[Any], what: str) -> None:
+    """Refuse something that can only be decoded in one piece, if it is too large for that."""
+    if prod(shape) * dtype.itemsize > MOST_BYTES:
+        raise InputError(
+            f"{what} has shape {tuple(shape)}, over the {MOST_BYTES >> 30} GiB limit for what must be "
+            "decoded in one piece. Save it uncompressed, or in smaller chunks."
+        )

@@ -141,18 +141,18 @@ def parse_table(text: str, label: object) -> Table:
     titles = [line for number, line in everything if number < rows[first][0]]
     body = _body(rows, first, is_row, width, label)
 
-    cells = [(row + [""] * width)[:width] for _, row in body]
+    grid = [(row + [""] * width)[:width] for _, row in body]
     lines = [number for number, _ in body]
     in_columns = [index for index in range(width) if numeric[index]]
-    numbers = ((line, row[i]) for line, row in zip(lines, cells, strict=True) for i in in_columns)
+    numbers = ((line, row[i]) for line, row in zip(lines, grid, strict=True) for i in in_columns)
     mark = decimal_mark(numbers, delimiter, label)
-    values = np.full((len(cells), width), np.nan)
-    for index, row in enumerate(cells):
+    values = np.full((len(grid), width), np.nan)
+    for index, row in enumerate(grid):
         try:
             values[index, in_columns] = [to_number(row[i], mark) for i in in_columns]
         except ValueError:
             raise _bad_row(label, lines[index], row, width) from None
-    return Table(titles, _header(titles, delimiter, width), lines, cells, numeric, values)
+    return Table(titles, _header(titles, delimiter, width), lines, grid, numeric, values)
 
 
 def _bad_row(label: object, line: int, cells: list[str], width: int) -> InputError:

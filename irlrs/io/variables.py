@@ -135,8 +135,10 @@ def wavelengths_for(variables: Variables, name: str, label: object) -> Array | N
     if found is None and (found := _nearest(variables, name, lambda key: role_of(key) == "band")):
         # A `band` coordinate usually counts the bands. It holds wavelengths if its unit or values say so.
         values = variables[found].values()
-        counts = variables[found].dtype.kind != "f" or (np.all(values % 1 == 0) and values.min() < 300)
-        if counts and unit_in(conventions.units(variables[found].attrs)) is None:
+        counts = np.all(values % 1 == 0) and (values.min() < 300 or np.median(np.diff(values)) == 1)
+        if (counts or conventions.is_index(variables[found].attrs)) and unit_in(
+            conventions.units(variables[found].attrs)
+        ) is None:
             found = None
     if found:
         unit = conventions.units(variables[found].attrs) or base_name(found)
@@ -174,9 +176,13 @@ def stored_from(variables: Variables, request: Request, label: object) -> Stored
     if not data.is_numeric:
         raise InputError(f"{name} in {label} holds {data.dtype} values. Expected real numbers.")
     stored = Stored(data.decoded(), data.axes or unnamed(len(data.shape)), _coordinates(variables, name))
-    stored.variable, stored.variables = name or None, tuple(key for key in variables if key)
+    stored.variable = name or None
     mapping = next((v.attrs for v in variables.values() if conventions.is_grid_mapping(v.attrs)), {})
-    along = {role_of(key): value.values for key, value in stored.coords.items() if value.dims == (key,)}
+    along = {
+        role_of(key): value.values
+        for key, value in stored.coords.items()
+        if value.dims == (key,) and not conventions.is_index(value.attrs)
+    }
     stored.attrs = conventions.georeference(data.attrs, mapping, along.get("y"), along.get("x"))
     if request.truth:
         return stored

@@ -10,8 +10,8 @@ import xarray as xr
 from irlrs.arrays import Array, Window
 from irlrs.errors import InputError
 from irlrs.io.axes import role_of
-from irlrs.io.conventions import inherited
-from irlrs.io.rasters import float_for, indices_of, native
+from irlrs.io.conventions import inherited, is_index
+from irlrs.io.rasters import float_for, indices_of, native, ranges_of
 from irlrs.io.source import InMemory, Raster
 from irlrs.io.stored import Request, Stored, unnamed
 from irlrs.io.variables import Variable, Variables, attach_companions, stored_from
@@ -35,7 +35,7 @@ class _Unloaded(Raster):
 def as_array(values: Any) -> Array:
     """Masked values become NaN."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float_for(values.dtype)).filled(np.nan)
+        values = np.ma.filled(values.astype(float_for(values.dtype)), np.nan)
     return native(np.asarray(values))
 
 
@@ -64,12 +64,15 @@ def variables(dataset: xr.Dataset) -> Variables:
 
 
 def _current_selection(data: xr.DataArray) -> dict[str, Any]:
-    """The selection that `irlrs.open` recorded, as far as the array has not been cut since."""
+    """The selection that `irlrs.open` recorded, brought up to date if the array has been cut since."""
     record = data.attrs.get("selection")
     if not isinstance(record, dict) or not {"sizes", "ranges"} <= set(record):
         return {}
     sizes = {role_of(str(dim)): size for dim, size in data.sizes.items()}
     ranges = {dim: runs for dim, runs in record["ranges"].items() if len(indices_of(runs)) == sizes.get(dim)}
+    for dim in record["ranges"]:
+        if dim in data.dims and is_index(data[dim].attrs) and np.all(np.diff(data[dim].values) > 0):
+            ranges[dim] = [list(run) for run in ranges_of(data[dim].values)]
     return {"selection": {"sizes": record["sizes"], "ranges": ranges}} if ranges else {}
 
 
@@ -82,7 +85,7 @@ def read(source: Any, request: Request) -> Stored:
     if isinstance(source, xr.DataArray):
         found = variables(source.to_dataset(name="__data__"))
         stored = stored_from(found, Request("__data__", truth=request.truth), "The DataArray")
-        stored.variable, stored.variables = None, ()
+        stored.variable = None
         stored.attrs |= _current_selection(source)
         return stored
     if not hasattr(source, "shape") and not hasattr(source, "__array_interface__"):

@@ -2,6 +2,7 @@
 
 import struct
 import zipfile
+from collections.abc import Callable
 from functools import partial
 from math import prod
 from typing import IO, Any
@@ -51,7 +52,7 @@ def _archive(file: File, stream: IO[bytes]) -> Variables:
                 (shape, fortran, dtype), start = _header(content), content.tell()
             if not dtype.hasobject and start + prod(shape) * dtype.itemsize > member.file_size:
                 raise ValueError(f"{member.filename} claims the shape {shape}, which is more than it holds")
-            raster: partial[Raster] = partial(WholeArray, file, _inflate, member.filename, shape, dtype)
+            raster: Callable[[], Raster] = partial(WholeArray, file, _inflate, member.filename, shape, dtype)
             if member.compress_type == zipfile.ZIP_STORED:
                 stream.seek(member.header_offset + 26)  # the lengths of the name and the extra field
                 start += member.header_offset + 30 + sum(struct.unpack("<HH", stream.read(4)))

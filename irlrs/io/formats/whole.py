@@ -1,17 +1,15 @@
 """Arrays that can only be decoded in one piece. Each process keeps the last few."""
 
 from collections.abc import Callable
-from math import prod
 from threading import Lock
 from typing import Any
 
 import numpy as np
 
 from irlrs.arrays import Array, Window
-from irlrs.errors import InputError
 from irlrs.io.files import File
 from irlrs.io.source import Raster
-from irlrs.io.stored import MOST_BYTES
+from irlrs.io.stored import check_block
 
 _KEPT_BYTES = 64 << 20  # beside the newest array, which is always kept
 _kept: dict[tuple[object, ...], Array] = {}
@@ -27,11 +25,7 @@ class WholeArray(Raster):
         shape: tuple[int, ...],
         dtype: np.dtype[Any],
     ) -> None:
-        if prod(shape) * dtype.itemsize > MOST_BYTES:
-            raise InputError(
-                f"{name} in {file} has shape {shape}, over the {MOST_BYTES >> 30} GiB limit for an array that "
-                "must be read in one piece. Save it as zarr, ENVI, .npy or MATLAB v7.3."
-            )
+        check_block(shape, dtype, f"{name} in {file}")
         self.file, self.load, self.name = file, load, name
         self.shape, self.chunks, self.dtype = shape, shape, dtype.newbyteorder("=")
 

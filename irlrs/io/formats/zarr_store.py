@@ -15,7 +15,7 @@ from irlrs.io.conventions import inherited
 from irlrs.io.files import File
 from irlrs.io.rasters import native
 from irlrs.io.source import Raster
-from irlrs.io.stored import Request, Stored
+from irlrs.io.stored import Request, Stored, check_block
 from irlrs.io.variables import Variable, Variables, attach_companions, stored_from
 
 
@@ -52,6 +52,7 @@ def _refuse_pickles(file: File, array: Any) -> None:
 
 def _raster(file: File, array: Any) -> Raster:
     _refuse_pickles(file, array)
+    check_block(array.chunks, array.dtype, f"A chunk of {file}")
     return ZarrArray(file, array)
 
 

@@ -1,0 +1,70 @@
+"""What a catalog file may hold."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+
+def _sha256(text: str) -> str:
+    if not (found := re.fullmatch(r"(?:sha256:\s*)?([0-9a-f]{64})", text.strip().lower())):
+        raise ValueError("expected sha256: and 64 hexadecimal digits")
+    return found[1]
+
+
+def _signature(value: Any) -> Any:
+    def is_files(files: Any) -> bool:
+        listed = files if isinstance(files, list) else [files]
+        return bool(listed) and all(isinstance(path, str) and path.strip() for path in listed)
+
+    materials = list(value.values()) if isinstance(value, dict) else [value]
+    if not materials or not all(map(is_files, materials)):
+        raise ValueError("expected a file, a list of files, or material names with those")
+    return value
+
+
+def _dims(value: Any) -> Any:
+    return ",".join(map(str, value)) if isinstance(value, list) else value
+
+
+Path = Annotated[str, Field(pattern=r"\S")]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    description: str = ""
+    citation: str = ""
+    homepage: str = ""  # where to get the data; nothing is ever downloaded from it
+    license: str = ""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_empty_values(cls, content: Any) -> Any:
+        if not isinstance(content, dict):
+            return content
+        return {key: value for key, value in content.items() if value is not None}
+
+
+class Entry(_Section):
+    source: Path
+    truth: Path | None = None
+    signature: Annotated[Any, AfterValidator(_signature)] = None
+    signature_at: list[tuple[int, int]] | None = None
+    variable: str | None = None
+    dims: Annotated[str | None, BeforeValidator(_dims)] = None
+    select: dict[Literal["time", "y", "x", "band", "wavelength"], Any] = Field(default_factory=dict)
+    storage_options: dict[str, Any] = Field(default_factory=dict)
+    checksums: dict[Path, Annotated[str, AfterValidator(_sha256)]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _one_kind_of_signature(self) -> "Entry":
+        if self.signature_at and isinstance(self.signature, dict):
+            raise ValueError("signature_at belongs to one unnamed material, so it cannot go with named ones")
+        return self
+
+
+class Catalog(_Section):
+    version: Literal[1]
+    root: Path = "."
+    datasets: dict[str, Entry] = Field(min_length=1)

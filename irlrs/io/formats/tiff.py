@@ -1,0 +1,219 @@
+"""TIFF: one image, pages of frames, or a cube with its bands as samples, as GeoTIFF has them."""
+
+import json
+from math import prod
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from irlrs.arrays import Array
+from irlrs.io.files import File, warn
+from irlrs.io.formats.colour import to_grey, to_mask_level
+from irlrs.io.formats.geotiff import BandNotes, georeference
+from irlrs.io.formats.tiff_pages import OneValue, TiffPages, check_page, opened
+from irlrs.io.names import printable
+from irlrs.io.rasters import Unflattened, calibrated, read_all, rearranged
+from irlrs.io.raw import raw_array
+from irlrs.io.source import Raster
+from irlrs.io.stored import Request, Stored
+
+_WHITE_IS_ZERO, _RGB, _PALETTE, _YCBCR = 0, 2, 3, 6
+_ALPHA = (1, 2)
+_LETTERS = {"T": "time", "Y": "y", "X": "x", "C": "band", "S": "band", "E": "band"}
+
+
+def _pages(tiff: Any, file: File) -> list[Any]:
+    """The full-size pages, without previews and transparency masks."""
+    everything, size = list(tiff.pages), file.size()
+    pages = [page for page in everything if not (page.is_reduced or page.is_mask)] or everything[:1]
+    if not pages:
+        raise ValueError("it has no pages")
+    # tifffile stops quietly where the chain of pages is cut off.
+    handle, layout = tiff.filehandle, tiff.tiff
+    handle.seek(everything[-1].offset)
+    tags = int.from_bytes(handle.read(layout.tagnosize), "little" if tiff.byteorder == "<" else "big")
+    handle.seek(tags * layout.tagsize, 1)
+    if handle.read(layout.offsetsize) != bytes(layout.offsetsize) and not tiff.is_stk:
+        raise ValueError(f"its pages break off after page {len(everything)}")
+    for page in pages:
+        check_page(page, file, size)
+    if len({(page.samplesperpixel, page.photometric) for page in pages}) > 1:
+        raise ValueError("its pages mix grey, colour or numbers of bands; save them as separate files")
+    return pages
+
+
+def _is_colour(page: Any) -> bool:
+    if page.photometric in (_RGB, _YCBCR):
+        return page.samplesperpixel == 3 or (page.samplesperpixel == 4 and page.extrasamples[0] in _ALPHA)
+    return page.samplesperpixel == 1 or (
+        page.samplesperpixel == 2 and tuple(page.extrasamples) in ((1,), (2,))
+    )
+
+
+def _palette(page: Any, *, mask: bool) -> Array | None:
+    """The value that each stored number shows as, where that is not the number itself."""
+    if page.photometric == _PALETTE and page.colormap is not None:
+        colours = page.colormap.T
+        colours = (colours >> 8 if colours.max() > 255 else colours).astype(np.uint8)
+        return to_mask_level(colours) if mask else to_grey(colours)
+    if page.photometric == _WHITE_IS_ZERO and page.dtype.kind in "bu" and page.bitspersample <= 16:
+        return np.arange(1 << page.bitspersample)[::-1].astype(np.result_type(page.dtype, np.uint8))
+    return None
+
+
+def _declared(tiff: Any, page: Any) -> tuple[tuple[int, ...], str] | None:
+    """The shape of the array that tifffile or ImageJ saved, and its axis letters if they were given."""
+    if tiff.is_imagej:
+        notes = tiff.imagej_metadata or {}
+        counts = {"T": notes.get("frames", 1), "Z": notes.get("slices", 1), "C": notes.get("channels", 1)}
+        counts = {letter: count for letter, count in counts.items() if count > 1}
+        if page.samplesperpixel > 1:
+            counts.pop("C", None)
+        if len(counts) < 2:  # the letter of a lone axis is mostly a default
+            counts = {
+                "Q": max(notes.get("images", 1) if page.samplesperpixel == 1 else 1, *counts.values(), 1)
+            }
+        return (*counts.values(), *page.shape), "".join(counts) + page.axes
+    if (text := page.shaped_description) and text.startswith("{"):
+        notes = json.loads(text)
+        return tuple(notes["shape"]), notes.get("axes", "")
+    return None
+
+
+def _samples(file: File, pages: list[Any], count: int) -> Raster:
+    """(page, y, x, sample). Uncompressed pages that follow each other are one raw array."""
+    first = pages[0]
+    is_raw = all(
+        page.is_final and page.shaped == first.shaped and page.dtype == first.dtype and page.dtype != bool
+        and page.dataoffsets[0] == first.dataoffsets[0] + index * first.nbytes
+        for index, page in enumerate(pages)
+    )  # fmt: skip
+    if not is_raw:
+        return TiffPages(file, pages)
+    planes, _, height, width, samples = first.shaped
+    dtype = first.dtype.newbyteorder(first.parent.byteorder)
+    raw = raw_array(file, first.dataoffsets[0], (count, planes, height, width, samples), dtype)
+    return rearranged(raw, (0, 2, 3, 1 if planes > 1 else 4))
+
+
+def _one_value(raster: Raster, page: Any, *, mask: bool) -> Raster:
+    palette = _palette(page, mask=mask)
+    if palette is None and raster.shape[-1] == 1:
+        return rearranged(raster, range(3))
+    if page.photometric == _YCBCR and page.compression != 7:  # only JPEG's decoder gives RGB
+        raise ValueError("it holds raw YCbCr colour; save it as grey or RGB")
+    return OneValue(raster, palette, mask=mask)
+
+
+def _is_georeferenced(page: Any) -> bool:
+    return page.is_geotiff or 42112 in page.tags
+
+
+def frame_header(file: File) -> tuple[int, int, np.dtype[Any], int]:
+    """Height, width, type and the number of pages or bands, of a file in a folder of frames."""
+    with opened(file) as tiff:
+        page = tiff.pages.first
+        pages = sum(not (other.is_reduced or other.is_mask) for other in tiff.pages)
+        # Only the header is judged: a frame that is cut short fails when it is read.
+        raster = _frame(file, TiffPages(file, [page]), page, mask=False)
+        return (
+            page.imagelength,
+            page.imagewidth,
+            raster.dtype,
+            pages if _is_colour(page) else page.samplesperpixel,
+        )
+
+
+def _frame(file: File, samples: Raster, page: Any, *, mask: bool) -> Raster:
+    calibration = BandNotes(page, file, sidecars=False).calibration([1, 1, 1])
+    raster = _one_value(samples, page, mask=mask)
+    return calibrated(raster, calibration)
+
+
+def decode_frame(file: File, *, mask: bool) -> Array:
+    with opened(file) as tiff:
+        page = _pages(tiff, file)[0]
+        raster = _frame(file, _samples(file, [page], 1), page, mask=mask)
+    return read_all(raster)[0]
+
+
+def _name_axes(
+    stored: Stored, declared: tuple[tuple[int, ...], str] | None, request: Request, file: File
+) -> None:
+    """Pages are frames, unless the file's own axis letters or a cube method say otherwise."""
+    shape = stored.raster.shape
+    if declared and len(declared[1]) == len(shape) and set(declared[1]) <= set(_LETTERS):
+        stored.axes = tuple(_LETTERS[letter] for letter in declared[1])
+    elif stored.axes == ("time", "y", "x") and request.kind == "cube":
+        # An array saved as it stood in memory is cut into pages along its first axis, whatever that is.
+        is_array = declared is not None and not declared[1] and not shape[0] != shape[1] == shape[2]
+        stored.axes = ("y", "x", "band") if is_array else ("band", "y", "x")
+        if declared and not declared[1] and request.dims is None:
+            warn(
+                f"{file} holds an array of shape {shape}, which is read as ({', '.join(stored.axes)}). "
+                "If that is wrong, name its axes with dims (--dims)."
+            )
+
+
+def _layout(tiff: Any, pages: list[Any], file: File, request: Request) -> Stored:
+    first = pages[0]
+    declared, count = _declared(tiff, first), len(pages)
+    if declared and prod(declared[0]) > count * first.size:
+        # Very large stacks have a header for their first page only.
+        if count > 1 or not first.is_final:
+            raise ValueError(f"it describes an array of shape {declared[0]}, but has only {count} pages")
+        count = prod(declared[0]) // first.size
+    if declared and prod(declared[0]) != count * first.size:
+        declared = None
+    raster = _samples(file, pages, count)
+    leading = declared[0][: len(declared[0]) - len(first.shape)] if declared else (count,)
+    leading = (
+        tuple(size for size in leading if size > 1) if prod(leading) == count else (count,) * (count > 1)
+    )
+    wants_samples = len(request.dims) == len(leading) + 3 if request.dims else request.kind == "cube"
+    is_picture = not _is_georeferenced(first) or first.dtype == np.uint8
+    # tifffile saves a stack of three or four frames as the planes of one colour image.
+    is_stack = bool(declared) and first.shaped[0] > 1 and not leading and not _is_georeferenced(first)
+    if first.samplesperpixel == 1 or (_is_colour(first) and is_picture and not (wants_samples or is_stack)):
+        raster, axes = _one_value(raster, first, mask=request.truth), ["y", "x"]
+    elif first.shaped[0] > 1:
+        raster, axes = rearranged(raster, (0, 3, 1, 2)), ["time" if is_stack else "band", "y", "x"]
+    else:
+        axes = ["y", "x", "band"]
+    if not leading:
+        raster = rearranged(raster, range(1, len(raster.shape)))
+    elif len(leading) > 1:
+        raster = Unflattened(raster, 0, leading)
+    axes = (
+        [f"dim_{axis}" for axis in range(len(leading))] + axes
+        if len(leading) > 1
+        else ["time"] * len(leading) + axes
+    )
+    stored = Stored(raster, tuple(axes))
+    _name_axes(stored, declared, request, file)
+    if len(leading) > 1 and "dim_0" in stored.axes:
+        stored.axes = tuple(f"dim_{axis}" for axis in range(len(axes)))
+    return stored
+
+
+def read(file: File, request: Request) -> Stored:
+    with opened(file) as tiff:
+        pages = _pages(tiff, file)
+        first, stored = pages[0], _layout(tiff, pages, file, request)
+        notes = BandNotes(first, file, sidecars=True)
+        stored.attrs = georeference(first, file)
+        if any(page.is_mask for page in tiff.pages):
+            warn(f"{file} has a transparency mask, which is not applied. Set a no-data value instead.")
+    has_bands = first.samplesperpixel > 1 and "band" in stored.axes
+    along_bands = [-1 if has_bands and axis == "band" else 1 for axis in stored.axes]
+    stored.raster = calibrated(stored.raster, notes.calibration(along_bands))
+    if has_bands:
+        notes.describe_bands(stored)
+    if len(stored.axes) == 2:
+        stored.coords["name"] = xr.Variable((), np.array(printable(file.name), object))
+    sizes = np.array([(page.imagelength, page.imagewidth) for page in pages])
+    if np.ptp(sizes, axis=0).any():
+        on = stored.axes[0]
+        stored.coords |= {"height": xr.Variable(on, sizes[:, 0]), "width": xr.Variable(on, sizes[:, 1])}
+    return stored

@@ -1,0 +1,14 @@
+import warnings
+
+import pytest
+
+from irlrs.errors import IrlrsWarning
+
+
+@pytest.fixture(autouse=True)
+def no_unexpected_warning():
+    """An ordinary file gives no warning, so each one must be expected."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", IrlrsWarning)
+        yield
+    assert not [str(warning.message) for warning in caught if warning.category is IrlrsWarning]
