@@ -1,0 +1,65 @@
+"""TV-PCP: robust PCA of the patch matrix with a smooth background. Reconstructed from its objective.
+
+minimise |B|_* + smoothness TV(B) + lambda |T|_1   subject to   D = B + T
+"""
+
+from functools import partial
+
+import numpy as np
+from pydantic import Field
+
+from irlrs.arrays import Array
+from irlrs.detectors import patch_image as shared
+from irlrs.detectors.bright_target import Penalty
+from irlrs.detectors.contract import Convergence, Needs
+from irlrs.detectors.iteration import Iterations
+from irlrs.kernels.differences import DifferenceSystem
+from irlrs.kernels.gradient_split import GradientSplit
+from irlrs.kernels.patches import PatchGrid
+from irlrs.kernels.proximal import positive_threshold, soft_threshold
+from irlrs.kernels.shrinker import SpectralShrinker
+
+_RESIDUAL_FLOOR = 3e-7  # of the float32 FFTs
+
+
+class TvPcpParameters(shared.PatchParameters):
+    step: shared.Step = 14
+    fuse: shared.Fusion = "mean"
+    tol: shared.Tolerance = 5e-6
+    max_iterations: shared.MaxIterations = 250
+    smoothness: float = Field(0.005, ge=0, le=1e6, description="Weight of the background's total variation.")
+    penalty: Penalty = 0.025
+    growth: shared.Growth = 1.5
+
+    def needs(self) -> Needs:
+        return self.patch_needs(bytes_per_entry=80)
+
+
+def split(frame: Array, grid: PatchGrid, parameters: TvPcpParameters) -> tuple[Array, Convergence]:
+    """Z, a copy of B, carries the nuclear norm. Each dual is a multiplier over mu, and `cut` is 1 / mu."""
+    data = grid.unfold(frame, np.float32)
+    weight, decay = parameters.sparsity / max(data.shape) ** 0.5, 1 / parameters.growth
+    cut, size = 1 / parameters.penalty, np.linalg.norm(data)
+    shrinker, system, variation = SpectralShrinker(data), DifferenceSystem(data.shape, 2), GradientSplit(data)
+    background, (target, data_dual, rank_dual) = data, (np.zeros_like(data) for _ in range(3))
+    iterations = Iterations(parameters.tol, parameters.max_iterations, _RESIDUAL_FLOOR)
+    for _ in iterations:
+        rule = partial(positive_threshold, weight=cut)
+        low_rank = background - shrinker.removed(background - rank_dual, rule, cut, decay)  # Z + its dual
+        pull = variation.step(background, parameters.smoothness * cut, decay)
+        rest = data + data_dual
+        background = system.solve(low_rank + rest - target + pull)
+        rest -= background
+        target = soft_threshold(rest, weight * cut)
+        rest -= target
+        iterations.record(float(np.linalg.norm(rest - data_dual) / size))
+        data_dual, rank_dual, cut = rest * decay, (low_rank - background) * decay, cut * decay
+    return target, iterations.convergence
+
+
+DETECTOR = shared.patch_detector(
+    TvPcpParameters,
+    split,
+    summary="Nuclear norm, total variation and L1 on patches; reconstructed from its objective.",
+    citation="Wang, Peng, Kong, Zhang and He (2017), Image and Vision Computing 63, 1",
+)
