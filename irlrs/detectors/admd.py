@@ -9,8 +9,8 @@ from irlrs.kernels.cells import brightest
 
 
 class AdmdParameters(CellParameters):
-    k: Deviations = 10.0
-    floor: Floor = 0.05
+    k: Deviations = 20.0
+    floor: Floor = 0.01
 
 
 def admd(frame: Array, parameters: AdmdParameters) -> Array:

@@ -12,8 +12,8 @@ _DARKEST = 1 / 255  # one grey level: the lowest divisor
 
 
 class LcmParameters(CellParameters):
-    k: Deviations = 10.0
-    floor: Floor = 0.05
+    k: Deviations = 7.0
+    floor: Floor = 0.5
 
 
 def lcm(frame: Array, parameters: LcmParameters) -> Array:

@@ -13,8 +13,8 @@ from irlrs.kernels.windows import line_medians
 
 class MaxMedianParameters(FrameRule):
     window: Window = Field(15, description="Odd length of the lines, in pixels; over twice a target's size.")
-    k: Deviations = 10.0
-    floor: Floor = 0.05
+    k: Deviations = 12.0
+    floor: Floor = 0.2
 
     def needs(self) -> Needs:
         return Needs(halo=self.window // 2, bytes_per_value=FILTER_BYTES_PER_VALUE)

@@ -11,8 +11,8 @@ from irlrs.detectors.patch_image import Deviations, Floor
 
 class MpcmParameters(CellParameters):
     cells: Cells = (3, 5, 7)
-    k: Deviations = 10.0
-    floor: Floor = 0.05
+    k: Deviations = 30.0
+    floor: Floor = 0.003
 
 
 def mpcm(frame: Array, parameters: MpcmParameters) -> Array:

@@ -1,6 +1,7 @@
 """SAM: the cosine of the angle between a pixel and the signature. It needs no pass over the scene."""
 
 import numpy as np
+from pydantic import Field
 
 from irlrs.arrays import Array
 from irlrs.detectors.contract import CubeDetector, CubeRule, Model, Needs, Solution
@@ -9,6 +10,10 @@ from irlrs.kernels.pixel_sums import divide_or_zero, lengths, project
 
 
 class SamParameters(CubeRule):
+    # Cosines crowd just below 1, and no pixel lies many deviations above their mean.
+    k: float = Field(0.5, ge=0, description=CubeRule.model_fields["k"].description)
+    floor: float = Field(0.99, ge=0, le=1, description=CubeRule.model_fields["floor"].description)
+
     def needs(self) -> Needs:
         return Needs(passes=0, bytes_per_value=CUBE_BYTES_PER_VALUE)
 

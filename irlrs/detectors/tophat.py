@@ -10,9 +10,9 @@ from irlrs.detectors.patch_image import Deviations, Floor
 
 
 class TophatParameters(FrameRule):
-    window: Window = Field(5, description="Odd side of the square, in pixels; above a target's size.")
-    k: Deviations = 10.0
-    floor: Floor = 0.05
+    window: Window = Field(9, description="Odd side of the square, in pixels; above a target's size.")
+    k: Deviations = 16.0
+    floor: Floor = 0.1
 
     def needs(self) -> Needs:
         return Needs(halo=self.window - 1, bytes_per_value=FILTER_BYTES_PER_VALUE)

@@ -1,5 +1,7 @@
 """WLDM: the difference between nested window means, weighted by a local entropy of the grey levels."""
 
+from typing import Annotated
+
 import numpy as np
 from pydantic import Field
 from scipy import ndimage
@@ -14,10 +16,12 @@ _ROUNDING = 0.501  # just past a half, where 8-bit frames fall and round-off wou
 
 
 class WldmParameters(FrameRule):
-    window: Window = Field(9, ge=5, description="Odd side of the largest of the nested windows, in pixels.")
+    window: Annotated[Window, Field(ge=5)] = Field(
+        9, description="Odd side of the largest of the nested windows, in pixels."
+    )
     entropy_window: Window = Field(5, description="Odd side of the entropy's window, in pixels.")
-    k: Deviations = 10.0
-    floor: Floor = 0.05
+    k: Deviations = 20.0
+    floor: Floor = 0.01
 
     def needs(self) -> Needs:
         return Needs(halo=max(self.window, self.entropy_window) // 2, bytes_per_value=FILTER_BYTES_PER_VALUE)

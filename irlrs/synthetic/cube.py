@@ -11,7 +11,12 @@ from irlrs.errors import InputError
 #: A continuum through (nm, reflectance) knots, then absorptions as (centre nm, width nm, depth).
 _Material = tuple[list[tuple[float, float]], list[tuple[float, float, float]]]
 
-_LEAF_WATER = [(970, 35, 0.06), (1200, 45, 0.12), (1450, 70, 0.6), (1930, 85, 0.8)]
+_LEAF_WATER: list[tuple[float, float, float]] = [
+    (970, 35, 0.06),
+    (1200, 45, 0.12),
+    (1450, 70, 0.6),
+    (1930, 85, 0.8),
+]
 _MATERIALS: dict[str, _Material] = {
     "crop": (
         [(400, 0.04), (490, 0.05), (550, 0.14), (670, 0.05), (750, 0.5), (1250, 0.48), (2500, 0.1)],

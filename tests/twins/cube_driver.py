@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from irlrs.detectors.contract import ScoreStats
 from irlrs.detectors.registry import find_detector, validate_parameters
 
 
@@ -32,3 +33,15 @@ def solutions(method, cube, signature=None, cuts=(), background=False, **values)
 def scores(method, cube, signature=None, cuts=(), **values):
     parts = solutions(method, cube, signature, cuts, **values)
     return np.concatenate([part.score for part in parts]).astype(np.float32)
+
+
+def mask_of(method, score, **values):
+    score = score.astype(float)
+    stats = ScoreStats(score.mean(), score.std(), score.min(), score.max(), np.nan)
+    return score > validate_parameters(method, values).cut(stats)
+
+
+def auc(score, truth):
+    background = np.sort(score[~truth])
+    below, not_above = (np.searchsorted(background, score[truth], side) for side in ("left", "right"))
+    return np.mean(below + not_above) / 2 / len(background)
