@@ -9,7 +9,7 @@ from typing import Any
 
 import typer
 
-from irlrs.cli import convert, demo, detect, evaluate, info, methods
+from irlrs.cli import convert, demo, detect, evaluate, info, methods, run
 from irlrs.errors import InputError, IrlrsWarning, RunError
 from irlrs.version import __version__
 
@@ -21,7 +21,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # they would print local variables, credentials among them
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo.demo, detect.detect, evaluate.evaluate, convert.convert, info.info, methods.methods):
+for command in (
+    demo.demo,
+    detect.detect,
+    evaluate.evaluate,
+    run.run,
+    convert.convert,
+    info.info,
+    methods.methods,
+):
     app.command()(command)
 
 

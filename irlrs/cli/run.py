@@ -1,0 +1,46 @@
+"""`irlrs run`."""
+
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from irlrs.cli import cluster, options
+
+
+def run(
+    path: Annotated[str, Argument(metavar="FLOW.yaml", help="Data sets, methods and parameter grids.")],
+    output: Annotated[
+        str | None, Option("--output", "-o", metavar="DIR", help="Write here, in place of the flow's output.")
+    ] = None,
+    workers: cluster.Workers = None,
+    memory_limit: cluster.MemoryLimit = None,
+    scheduler: cluster.Scheduler = None,
+    scheduler_file: cluster.SchedulerFile = None,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Replace the results whose settings or input have changed.")
+    ] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Check the flow and list its runs, and write nothing.")
+    ] = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Run methods on data sets, and rank them. Running it again resumes."""
+    from irlrs.engine.flow import Flow
+    from irlrs.engine.flow_file import read_flow
+    from irlrs.engine.flow_table import ranked_text
+    from irlrs.engine.progress import Progress, counted
+
+    where = cluster.Cluster(workers, memory_limit, scheduler, scheduler_file)
+    flow = Flow(read_flow(path, output), overwrite)
+    if where.memory_bytes:
+        flow.check_workers({(where.memory_bytes, 1)})
+    if dry_run:
+        for step in flow.steps:
+            print(f"{'done ' if step.run is None else 'to do'}  {step}: {step.store}")
+        print(f"{counted(len(flow.steps), 'run')} in {flow.folder}, {len(flow.pending):,} to do")
+        return
+    with (where if flow.pending else cluster.Cluster(workers=0)).client(quiet=quiet) as client:
+        table = flow.execute(client, Progress(not quiet))
+    print(f"{ranked_text(table)}\n\nTable: {flow.table}")
+    if (table["status"] == "failed").any():
+        raise Exit(1)
