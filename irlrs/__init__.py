@@ -6,11 +6,15 @@ The names in `__all__` are the public interface. They load on first use, so that
 import importlib
 from typing import TYPE_CHECKING, Any
 
+import wrapt
+
 from irlrs.errors import InputError, IrlrsWarning, RunError
 from irlrs.version import __version__
 
 if TYPE_CHECKING:
+    from irlrs import plot
     from irlrs.api import convert, detect, detections, evaluate, open, open_result, plan, run
+    from irlrs.workflow import export, run_flow, write_report
 
 __all__ = [
     "InputError",
@@ -21,18 +25,29 @@ __all__ = [
     "detect",
     "detections",
     "evaluate",
+    "export",
     "open",
     "open_result",
     "plan",
+    "plot",
     "run",
+    "run_flow",
+    "write_report",
 ]
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'irlrs' has no attribute {name!r}")
-    return getattr(importlib.import_module("irlrs.api"), name)
+    if name == "plot":
+        return importlib.import_module("irlrs.plot")
+    module = "irlrs.workflow" if name in ("export", "run_flow", "write_report") else "irlrs.api"
+    return getattr(importlib.import_module(module), name)
 
 
 def __dir__() -> list[str]:
     return list(__all__)
+
+
+# xarray is slow to import, so the accessor waits until something else has imported it.
+wrapt.register_post_import_hook(lambda xarray: importlib.import_module("irlrs.accessor"), "xarray")

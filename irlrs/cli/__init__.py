@@ -9,7 +9,7 @@ from typing import Any
 
 import typer
 
-from irlrs.cli import convert, demo, detect, evaluate, info, methods, run
+from irlrs.cli import convert, demo, detect, evaluate, export, info, methods, report, run
 from irlrs.errors import InputError, IrlrsWarning, RunError
 from irlrs.version import __version__
 
@@ -26,6 +26,8 @@ for command in (
     detect.detect,
     evaluate.evaluate,
     run.run,
+    report.report,
+    export.export,
     convert.convert,
     info.info,
     methods.methods,

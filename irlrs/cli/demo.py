@@ -1,11 +1,17 @@
 """`irlrs demo`."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Exit, Option
 
 from irlrs.cli import cluster
+from irlrs.errors import InputError
+
+_TITLE = "irlrs demo"
+_MARK = "irlrs_demo"  # an attribute of each store that the demo wrote, and so may replace
+_SCENES = (("sequence", "motion", None), ("cube", "hybrid", 48))
 
 
 def demo(
@@ -19,13 +25,56 @@ def demo(
     from irlrs.engine.plan import Request
     from irlrs.engine.progress import Progress
     from irlrs.engine.running import Run
+    from irlrs.workflow import write_report
 
-    runs = []
-    for scene, method, tile in (("sequence", "motion", None), ("cube", "hybrid", 48)):
-        conversion = Conversion(f"synthetic:{scene}", output / f"{scene}.zarr", tile=tile, overwrite=True)
+    output = output.expanduser()
+    report = output / "report.html"
+    _refuse_others_files(output, report)
+    runs = {}
+    for scene, method, tile in _SCENES:
+        data = output / f"{scene}.zarr"
+        conversion = Conversion(f"synthetic:{scene}", data, tile=tile, overwrite=True)
         conversion.execute(None, Progress(False))
-        request = Request(source=output / f"{scene}.zarr", method=method, tile=tile)
-        runs.append(Run(request, output / f"{scene}-result.zarr", overwrite=True))
+        _mark(data)
+        request = Request(source=data, method=method, tile=tile)
+        runs[f"Synthetic {scene}"] = Run(request, output / f"{scene}-result.zarr", overwrite=True)
+    summaries = {}
     with cluster.Cluster(workers).client(tasks=4) as client:
-        for run in runs:
-            print(run.execute(client, Progress(True)))
+        for name, run in runs.items():
+            summaries[name] = run.execute(client, Progress(True))
+            _mark(Path(run.location.path))
+            print(summaries[name])
+    print(f"Open the report in a browser: {write_report(summaries, report, title=_TITLE)}")
+    if any(summary.failed for summary in summaries.values()):
+        raise Exit(1)
+
+
+def _mark(store: Path) -> None:
+    from irlrs.engine.location import Location
+    from irlrs.engine.store import write_root
+
+    location = Location(store)
+    write_root(location, {**(location.attributes() or {}), _MARK: True})
+    location.consolidate()
+
+
+def _refuse_others_files(folder: Path, report: Path) -> None:
+    from irlrs.engine.location import Location
+    from irlrs.report.page import is_report
+
+    taken = [report] if os.path.lexists(report) and not is_report(report, _TITLE) else []
+    for scene, method, _ in _SCENES:
+        for store in (folder / f"{scene}.zarr", folder / f"{scene}-result.zarr"):
+            found = Location(store).attributes()
+            if found is None or _MARK in found:
+                continue
+            # A demo that was stopped has not marked its last store yet.
+            made_from = os.path.basename(found.get("input", {}).get("location", ""))
+            is_like = (found.get("method"), made_from) == (method, f"{scene}.zarr")
+            has_ended = (store / "metrics").exists() if is_like else found.get("complete", True)
+            if has_ended or not (is_like or "irlrs_converted" in found):
+                taken.append(store)
+    if taken:
+        raise InputError(
+            f"{taken[0]} was not written by the demo, so it is not replaced. Give another folder with -o DIR."
+        )

@@ -1,0 +1,90 @@
+"""`.irlrs` on xarray objects. Importing irlrs and xarray, in either order, registers it."""
+
+from collections.abc import Callable
+from functools import partial, update_wrapper
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+import irlrs
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    import pandas as pd
+
+    from irlrs.engine.run_summary import RunSummary
+
+
+@xr.register_dataarray_accessor("irlrs")
+class DataAccessor:
+    """Find targets in these frames or this cube."""
+
+    def __init__(self, data: xr.DataArray) -> None:
+        self._data = data
+
+    def detect(self, method: str | None = None, **options: Any) -> xr.Dataset:
+        """`irlrs.detect` on this data."""
+        return irlrs.detect(self._data, method, **options)
+
+    def run(self, output: Any, method: str | None = None, **options: Any) -> "RunSummary":
+        """`irlrs.run` from this data into a store."""
+        return irlrs.run(self._data, output, method, **options)
+
+
+class _Plots:
+    """The functions of `irlrs.plot`, on this result. Calling it is `scene`."""
+
+    def __init__(self, result: xr.Dataset | xr.DataTree) -> None:
+        self._result = result
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        return self.scene(*arguments, **options)
+
+    def __dir__(self) -> list[str]:
+        return list(irlrs.plot.__all__)
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        if name.startswith("_") or name not in irlrs.plot.__all__:
+            raise AttributeError(f"There is no plot {name!r}. The plots are {', '.join(dir(self))}.")
+        function = getattr(irlrs.plot, name)
+        return update_wrapper(partial(function, self._result), function)
+
+
+@xr.register_datatree_accessor("irlrs")
+@xr.register_dataset_accessor("irlrs")
+class ResultAccessor:
+    """Score, list, plot and hand on this result."""
+
+    def __init__(self, result: xr.Dataset | xr.DataTree) -> None:
+        self._result = result
+        self.plot = _Plots(result)
+
+    def evaluate(self, truth: Any = None, **options: Any) -> xr.Dataset:
+        """`irlrs.evaluate` on this result."""
+        return irlrs.evaluate(self._result, truth, **options)
+
+    def detections(self) -> xr.Dataset:
+        """`irlrs.detections` of this result."""
+        return irlrs.detections(self._result)
+
+    def export(self, output: Any, **options: Any) -> "Path":
+        """`irlrs.export` of this result."""
+        return irlrs.export(self._result, output, **options)
+
+    def summary(self) -> "pd.DataFrame":
+        """These metrics, this store's metrics or this flow's table, in a readable form."""
+        from irlrs.engine.flow_table import FORMAT_KEY
+        from irlrs.report.dataframes import metrics_frame, table_frame
+
+        held = self._result
+        held = (
+            held.children.get("metrics", held).to_dataset(inherit=False)
+            if isinstance(held, xr.DataTree)
+            else held
+        )
+        if FORMAT_KEY in held.attrs:
+            return table_frame(held)
+        if "pd" not in held:
+            raise irlrs.InputError("This holds no metrics. Call .irlrs.evaluate(truth) on a result first.")
+        return metrics_frame(held)

@@ -1,0 +1,28 @@
+"""`irlrs export`."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from irlrs.cli import options
+
+
+def export(
+    store: options.Store,
+    output: Annotated[str, Argument(metavar="FILE", help="A .csv, .geojson or .tif file to write.")],
+    layer: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="CSV: detections (default) or tracks. GeoJSON: either, or both by default. GeoTIFF: score"
+            " (default), mask or abundance.",
+        ),
+    ] = None,
+    time: Annotated[int | None, Option(metavar="N", help="Take only this frame, counted from 0.")] = None,
+    material: Annotated[str | None, Option(metavar="NAME", help="Take only this material.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write detections and tracks as CSV or GeoJSON, or a score or mask as GeoTIFF."""
+    from irlrs import workflow
+
+    print(workflow.export(store, output, layer=layer, time=time, material=material, overwrite=overwrite))

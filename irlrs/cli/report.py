@@ -1,0 +1,23 @@
+"""`irlrs report`."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+
+def report(
+    stores: Annotated[
+        list[str], Argument(metavar="OUT.zarr...", help="Result stores, or the output folder of a flow.")
+    ],
+    output: Annotated[
+        str, Option("--output", "-o", metavar="FILE.html", help="The file to write.")
+    ] = "report.html",
+    title: Annotated[str, Option(metavar="TEXT", help="The report's heading.")] = "irlrs report",
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Replace a file that is not an irlrs report.")
+    ] = False,
+) -> None:
+    """Write one self-contained HTML page about results."""
+    from irlrs.workflow import write_report
+
+    print(write_report(stores, output, title=title, overwrite=overwrite))

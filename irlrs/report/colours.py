@@ -1,0 +1,67 @@
+"""Arrays as pictures, and the colours that plots and the report share."""
+
+import numpy as np
+from matplotlib import colormaps
+
+from irlrs.arrays import Array
+from irlrs.io import Source
+
+DETECTION, TARGET, MISS = "#ffb000", "#22d3ee", "#ff4d6d"
+SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294", "#444444")
+TRACKS = ("#ffb000", "#22d3ee", "#ff6ec7", "#7cfc6a", "#b79cff", "#ff7a45", "#fff75e", "#5aa9ff")
+SCORE_MAP = "magma"
+_NO_DATA = (70, 84, 110)
+_INFRARED_RGB, _SHORT_WAVE_RGB = (850, 660, 550), (2200, 1650, 1050)  # nm, clear of the water bands
+
+
+def limits(values: Array, share: float = 0.0) -> tuple[float, float]:
+    """The range of the finite values, less a share at each end. It is never empty."""
+    finite = values[np.isfinite(values)]
+    if not finite.size:
+        return 0.0, 1.0
+    low, high = np.quantile(finite.astype(float), [share, 1 - share])
+    if low == high:
+        low, high = finite.min(), finite.max()
+    return float(low), float(high if high > low else low + max(abs(low), 1))
+
+
+def score_limits(score: Array) -> tuple[float, float]:
+    """From the median, which is background, to the peak."""
+    finite = score[np.isfinite(score)]
+    return limits(finite[finite >= np.median(finite)] if finite.size else finite)
+
+
+def paint(values: Array, span: tuple[float, float], colours: str = "gray") -> Array:
+    """An (y, x) array as RGB bytes."""
+    level = np.clip((np.nan_to_num(values.astype(float), nan=span[0]) - span[0]) / (span[1] - span[0]), 0, 1)
+    picture = colormaps[colours](level, bytes=True)[..., :3].copy()
+    picture[np.isnan(values)] = _NO_DATA
+    return picture
+
+
+def paint_input(values: Array, like: Array | None = None, share: float = 0.002) -> Array:
+    """A frame in grey, or three bands in false colour, stretched as `like` would be."""
+    like = values if like is None else like
+    if values.ndim == 2:
+        return paint(values, limits(like, share))
+    channels = [paint(values[..., c], limits(like[..., c], 5 * share))[..., c] for c in range(3)]
+    return np.stack(channels, axis=-1)
+
+
+def false_colour_bands(source: Source) -> list[int]:
+    """The bands to show as red, green and blue: colour infrared where the cube covers it."""
+    if "wavelength" in source.coords:
+        wavelength = np.nan_to_num(source.coords["wavelength"].values.astype(float))
+        for wanted in (_INFRARED_RGB, _SHORT_WAVE_RGB):
+            apart = np.abs(wavelength[:, None] - wanted)
+            if apart.min(axis=0).max() < 60:
+                return apart.argmin(axis=0).tolist()
+    return [int(share * source.sizes["band"]) for share in (0.8, 0.25, 0.1)]
+
+
+def pooled(score: Array, side: int) -> Array:
+    """At most `side` pixels across, each the highest of its block, so that no small target fades."""
+    step = -(-max(score.shape) // side)
+    for axis in (0, 1) if step > 1 else ():
+        score = np.fmax.reduceat(score, np.arange(0, score.shape[axis], step), axis=axis)
+    return score

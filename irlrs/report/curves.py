@@ -1,0 +1,119 @@
+"""Line charts, each drawn into axes that the caller owns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
+from irlrs.arrays import Array
+from irlrs.report.colours import MISS, SERIES
+from irlrs.report.scenes import Spectra
+
+#: Keeps a name such as "$1_a$" from being read as mathematics.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+_DASHES = ("-", "--", ":", "-.")
+
+Named = Sequence[tuple[str, xr.Dataset]]
+
+
+def legend(ax: Any, entries: Sequence[tuple[Any, str]], **options: Any) -> None:
+    """A legend whose labels are shown as they are, even with a `$` or a leading underscore."""
+    if entries:
+        options = {"frameon": False, "fontsize": "small"} | options
+        box = ax.legend([handle for handle, _ in entries], ["-"] * len(entries), **options)
+        for text, (_, label) in zip(box.get_texts(), entries, strict=True):
+            text.set(text=label, **LITERAL)
+
+
+def _tidy(ax: Axes, x: str, y: str) -> None:
+    ax.set(xlabel=x, ylabel=y)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(alpha=0.25)
+
+
+def _style(index: int) -> dict[str, Any]:
+    return {"color": SERIES[index % len(SERIES)], "linestyle": _DASHES[index // len(SERIES) % len(_DASHES)]}
+
+
+def _rates(named: Named) -> tuple[list[tuple[Array, Array]], str, str]:
+    """Each (Pf, Pd), with Pd's label and the name of its area. Without masks, Pd is of targets."""
+    by_pixel = all(np.isfinite(metrics["roc_pd"].values).any() for _, metrics in named)
+    curves = [(m["roc_pf"].values, m["roc_pd" if by_pixel else "roc_target_pd"].values) for _, m in named]
+    return (curves, "Pd, of target pixels", "auc") if by_pixel else (curves, "Pd, of targets", "target_auc")
+
+
+def _least_rate(named: Named) -> float:
+    """A power of ten below one false pixel, at which a rate of zero is drawn."""
+    return 10 ** np.floor(np.log10(0.5 / max(max(int(metrics["pixels"]) for _, metrics in named), 1)))
+
+
+def draw_roc(ax: Axes, named: Named, labelled: bool = True) -> None:
+    (curves, meaning, area), least = _rates(named), _least_rate(named)
+    entries = []
+    for index, ((name, metrics), (pf, pd)) in enumerate(zip(named, curves, strict=True)):
+        (line,) = ax.plot(np.maximum(pf, least), pd, linewidth=1.8, **_style(index))
+        entries.append((line, f"{name}{', ' if name else ''}AUC {float(metrics[area]):.4f}"))
+    ax.set(xscale="log", xlim=(least, 1), ylim=(0, 1.03))
+    _tidy(ax, "Pf, of other pixels", meaning)
+    legend(ax, entries if labelled else [], loc="lower right")
+
+
+def draw_threshold_curve(ax: Axes, named: Named, rate: str) -> None:
+    """One side of the 3-D ROC: "pd" or "pf" against the threshold."""
+    curves, meaning, _ = _rates(named)
+    for index, ((_, metrics), (pf, pd)) in enumerate(zip(named, curves, strict=True)):
+        values = pd if rate == "pd" else np.maximum(pf, _least_rate(named))
+        ax.plot(metrics["roc_tau"].values, values, linewidth=1.8, **_style(index))
+    ax.set(xlim=(0, 1), **({"ylim": (0, 1.03)} if rate == "pd" else {"yscale": "log"}))
+    _tidy(ax, "Threshold τ, over the scores' range", meaning if rate == "pd" else "Pf, of other pixels")
+
+
+def draw_roc_3d(ax: Any, named: Named) -> None:
+    for index, ((_, metrics), (pf, pd)) in enumerate(zip(named, _rates(named)[0], strict=True)):
+        ax.plot(pf, metrics["roc_tau"].values, pd, linewidth=1.8, **_style(index))
+    ax.set(xlabel="Pf", ylabel="τ", zlabel="Pd", xlim=(0, 1), ylim=(0, 1), zlim=(0, 1))
+    ax.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1], zticks=[0, 0.5, 1])
+    ax.view_init(elev=22, azim=38)
+    ax.set_box_aspect(None, zoom=0.88)
+
+
+def draw_convergence(ax: Axes, histories: Sequence[tuple[Array, Array, bool]]) -> None:
+    lines = {}
+    for steps, residuals, converged in histories:
+        colour, alpha = SERIES[0] if converged else MISS, max(0.3, 1 / len(histories))
+        shown = np.where(residuals > 0, residuals, np.nan)
+        (lines[converged],) = ax.plot(steps, shown, color=colour, alpha=alpha, marker="." * (len(steps) < 4))
+    if any((residuals > 0).any() for _, residuals, _ in histories):
+        ax.set_yscale("log")
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    _tidy(ax, "Iteration", "Residual")
+    legend(ax, [(line, "converged" if key else "did not converge") for key, line in lines.items()])
+
+
+def draw_rate(ax: Axes, edges: Array, rate: Array) -> None:
+    ax.stairs(rate, edges, fill=True, color=SERIES[0], alpha=0.75)
+    ax.set(xlim=(0, edges[-1]), ylim=(0, 1.15 * rate.max() or 1))
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    _tidy(ax, "Frame", "Detections a frame")
+
+
+def draw_spectra(ax: Axes, spectra: Spectra) -> None:
+    order = np.argsort(spectra.axis, kind="stable")
+    steps = np.diff(spectra.axis[order])
+    gaps = np.flatnonzero(steps > 3 * np.median(steps)) + 1 if len(steps) else []  # no line across those
+
+    def draw(rows: Array, **style: Any) -> Any:
+        values = np.insert(rows[:, order].astype(float), gaps, np.nan, axis=1)
+        return ax.plot(np.insert(spectra.axis[order].astype(float), gaps, np.nan), values.T, **style)[0]
+
+    entries = []
+    if len(spectra.found):
+        entries.append((draw(spectra.found, color=SERIES[1], alpha=0.55, linewidth=1), "detections"))
+    if len(spectra.signature):
+        entries.append((draw(spectra.signature, color="#111111", linewidth=1.8), "signature"))
+    _tidy(ax, "Wavelength (nm)" if spectra.has_wavelengths else "Band", "Value")
+    legend(ax, entries)

@@ -1,0 +1,110 @@
+"""Chooses what is worth showing of a result: its best detections, worst faults, tracks and histories."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from irlrs.arrays import Array
+from irlrs.engine.tile_table import DONE, FAILED, PENDING
+from irlrs.report.rows import Columns, blocks, length, rows_between, take, top_rows
+from irlrs.report.view import ResultView
+
+_PLACE = ("time", "y", "x", "area", "peak")
+_RIVALS = 5000  # of the strongest detections, from which one for each track is taken
+_MOST_BINS = 200
+
+
+def strongest(view: ResultView, material: int, count: int) -> Columns:
+    """The detections with the highest peaks. A track is represented by its best one."""
+    table = view.detections
+    is_thinned = "track" in table and count > 1
+    rows = top_rows(
+        table,
+        ["peak", "material"],
+        lambda block: np.where(view.is_of(material, block), block["peak"], np.nan),
+        _RIVALS if is_thinned else count,
+    )
+    if is_thinned:
+        rows = rows[np.sort(np.unique(take(table, rows, ["track"])["track"], return_index=True)[1])[:count]]
+    return take(table, rows, [*_PLACE, "track"])
+
+
+def faults(view: ResultView, material: int, kind: str, count: int) -> Columns:
+    """The missed targets with the lowest peaks (kind "target"), or the highest false alarms."""
+    assert view.metrics is not None
+
+    def merit(block: Columns) -> Array:
+        peak, is_own = block[f"{kind}_peak"], view.is_of(material, block, f"{kind}_material")
+        if kind == "target":
+            return np.where(is_own & ~block["target_found"], -peak, np.nan)
+        return np.where(is_own, peak, np.nan)
+
+    rows = top_rows(view.metrics, [f"{kind}_{name}" for name in ("peak", "found", "material")], merit, count)
+    columns = take(view.metrics, rows, [f"{kind}_{name}" for name in _PLACE])
+    return {name.removeprefix(f"{kind}_"): values for name, values in columns.items()}
+
+
+def stored_targets(view: ResultView, material: int, time: int) -> Columns:
+    """The known targets of a frame, as the store's metrics list them."""
+    assert view.metrics is not None
+    counts = np.atleast_1d(view.metrics["targets"].values)
+    own = slice(int(counts[:material].sum()), int(counts[: material + 1].sum()))
+    rows = rows_between(view.metrics, "target_time", time, time + 1, own)
+    columns = take(view.metrics, rows, ["target_y", "target_x", "target_found"])
+    return {name.removeprefix("target_"): values for name, values in columns.items()}
+
+
+def track_points(view: ResultView, frames: range) -> Columns:
+    rows = rows_between(view.detections, "time", frames.start, frames.stop)
+    return take(view.detections, rows, ["time", "y", "x", "track"])
+
+
+def detection_rate(view: ResultView, material: int) -> tuple[Array, Array]:
+    """The edges of spans of frames, and the mean number of detections a frame in each."""
+    edges = np.linspace(0, view.frames, min(view.frames, _MOST_BINS) + 1).astype(int)
+    counts = np.zeros(len(edges) - 1)
+    for _, block in blocks(view.detections, ["time", "material"]):
+        is_own = np.broadcast_to(view.is_of(material, block), block["time"].shape)
+        counts += np.histogram(block["time"][is_own], edges)[0]
+    return edges, counts / np.diff(edges)
+
+
+@dataclass(frozen=True)
+class TileCensus:
+    counts: dict[str, int]  # of done, failed, pending and unconverged tiles
+    first: dict[str, list[int]]  # the first few rows of each
+    seconds: float
+
+
+def count_tiles(tiles: xr.Dataset, most: int) -> TileCensus:
+    kinds = (DONE, FAILED, PENDING, "unconverged")
+    counts, first, seconds = dict.fromkeys(kinds, 0), {kind: list[int]() for kind in kinds}, 0.0
+    for start, block in blocks(tiles, ["status", "converged", "seconds"]):
+        marks = {kind: block["status"] == kind for kind in kinds[:3]}
+        marks["unconverged"] = marks[DONE] & ~block["converged"]
+        seconds += float(block["seconds"][marks[DONE]].sum(dtype=float))
+        for kind, is_kind in marks.items():
+            counts[kind] += int(is_kind.sum())
+            first[kind] += (start + np.flatnonzero(is_kind)[: most - len(first[kind])]).tolist()
+    return TileCensus(counts, first, seconds)
+
+
+def histories(view: ResultView, most: int, also: Any = ()) -> list[tuple[Array, Array, bool]]:
+    """(iterations, residuals, converged) for an even sample of tiles or frames, and the rows `also`."""
+    table = view.root if view.tiles is None else view.tiles
+    if "history" not in table:
+        return []
+    table = table[["history", "iterations", "converged"]]
+    table = table if table["converged"].ndim else table.expand_dims("row")
+    count = length(table, "converged")
+    rows = np.union1d(np.linspace(0, count - 1, min(count, most)).astype(int), np.asarray(also, int))
+    part = table.isel({table["converged"].dims[0]: rows}).compute()
+    curves = []
+    for history, iterations, converged in zip(*(part[name].values for name in table), strict=True):
+        if (steps := min(int(iterations), len(history))) and np.isfinite(history).any():
+            kept = history[: np.flatnonzero(np.isfinite(history))[-1] + 1]
+            at = np.arange(1, len(kept) + 1) if len(kept) != steps else np.linspace(1, iterations, steps)
+            curves.append((at, kept, bool(converged)))
+    return curves

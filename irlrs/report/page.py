@@ -1,0 +1,193 @@
+"""The HTML report: one file, with no script and nothing to fetch."""
+
+import json
+import os
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import xarray as xr
+
+from irlrs.engine.flow_table import COLUMNS, FORMAT_KEY, TABLE, read_table
+from irlrs.engine.location import Location
+from irlrs.engine.store import result_attributes
+from irlrs.errors import InputError
+from irlrs.report import colours, curves, pictures, sections
+from irlrs.report.output_file import checked_output, replacing
+from irlrs.report.pictures import Item
+from irlrs.report.view import ResultView
+from irlrs.version import __version__
+
+_SIGNATURE = b'<meta name="generator" content="irlrs '
+_MOST_SECTIONS, _MOST_COMPARISONS = 12, 24
+
+Options = Mapping[str, Any] | None
+
+
+@dataclass(frozen=True)
+class _Entry:
+    name: str
+    view: ResultView | None
+    trouble: str = ""  # why there is no view
+    rank: float = 0  # in a flow; the best runs are those shown in full
+
+
+def is_report(path: Path, title: str | None = None) -> bool:
+    try:
+        with path.open("rb") as stream:
+            start = stream.read(2048)
+    except OSError:
+        return False
+    return _SIGNATURE in start and (title is None or f"<title>{escape(title)}</title>".encode() in start)
+
+
+def write_report(results: Any, output: Any, title: str, overwrite: bool, storage_options: Options) -> Path:
+    entries = _entries(results, storage_options)
+    views = [entry.view for entry in entries if entry.view is not None]
+    path = checked_output(output, (".html", ".htm"), views, overwrite, is_own=is_report)
+    detailed = sorted((at for at, entry in enumerate(entries) if entry.view), key=lambda at: entries[at].rank)
+    detailed = sorted(detailed[:_MOST_SECTIONS])
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("irlrs.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = environment.get_template("report.html").render(
+        title=title,
+        version=__version__,
+        colours=colours,
+        count=len(entries),
+        headings=["Frames", "Detections", *(COLUMNS[name][0] for name in sections.FIGURES)],
+        overview=[row for at, entry in enumerate(entries) for row in _overview(entry, at, at in detailed)],
+        comparisons=_comparisons(entries),
+        sections=[_section(entries[at], at) for at in detailed],
+        left_out=len(views) - len(detailed),
+    )
+    with replacing(path) as partial_path:
+        partial_path.write_bytes(page.encode(errors="backslashreplace"))
+    return path
+
+
+def _entries(results: Any, options: Options) -> list[_Entry]:
+    is_named = isinstance(results, Mapping) and not isinstance(results, xr.Dataset | xr.DataTree)
+    given = (
+        list(results.values()) if is_named else results if isinstance(results, list | tuple) else [results]
+    )
+    if not given:
+        raise InputError("There is nothing to report. Give one or more results.")
+    entries = []
+    for name, result in zip(results if is_named else _names(given), given, strict=True):
+        if isinstance(result, xr.Dataset) and FORMAT_KEY in result.attrs and "source" in result.encoding:
+            entries += _flow_entries(result, os.path.dirname(result.encoding["source"]), options)
+        elif isinstance(result, str | os.PathLike) and (flow := _flow_at(os.fspath(result), options)):
+            entries += _flow_entries(*flow, options)
+        else:
+            entries.append(_entry(str(name), result, options))
+    return entries
+
+
+def _names(results: Sequence[Any]) -> list[str]:
+    """As much of the end of each store's path as tells them apart."""
+    paths = []
+    for result in results:
+        path = (
+            str(Location(result)) if isinstance(result, str | os.PathLike) else getattr(result, "output", "")
+        )
+        if isinstance(result, xr.Dataset | xr.DataTree):
+            path = result.encoding.get("source") or result.attrs.get("method", "result")
+        paths.append(Path(path).absolute().parts)
+    depth = 1
+    while len({path[-depth:] for path in paths}) < len(set(paths)):
+        depth += 1
+    return ["/".join(path[-depth:]) for path in paths]
+
+
+def _flow_at(path: str, options: Options) -> tuple[xr.Dataset, str] | None:
+    """The table and the folder of a flow's output, given either."""
+    path = path.rstrip("/") or path
+    is_table = os.path.basename(path) == TABLE
+    table = read_table(Location(path if is_table else f"{path}/{TABLE}", options))
+    return None if table is None else (table, (os.path.dirname(path) or ".") if is_table else path)
+
+
+def _flow_entries(table: xr.Dataset, folder: str, options: Options) -> list[_Entry]:
+    table = table.expand_dims([dim for dim in ("dataset", "method") if dim not in table.dims])
+    entries = []
+    for dataset in range(table.sizes["dataset"]):
+        runs = table.isel(dataset=dataset).sortby("rank")
+        for run in (runs.isel(method=method) for method in range(runs.sizes["method"])):
+            name, store = f"{run['method'].values} on {run['dataset'].values}", str(run["store"].values)
+            try:
+                rank = float(run["rank"].fillna(0))
+                entries += [_entry(name, f"{folder}/{store}", options, rank)] if store else []
+            except InputError as error:
+                entries.append(_Entry(name, None, str(run["error"].values) or str(error)))
+    return entries
+
+
+def _entry(name: str, result: Any, options: Options, rank: float = 0) -> _Entry:
+    if isinstance(result, str | os.PathLike):
+        if result_attributes(Location(result, options))["stage"] == "creating":
+            return _Entry(name, None, "It is unfinished, and holds nothing yet.")
+    elif isinstance(result, xr.Dataset) and "score" in result:
+        result = result.compute()  # a lazy result would be solved again for each picture
+    return _Entry(name, ResultView(result, storage_options=options), rank=rank)
+
+
+def _overview(entry: _Entry, at: int, is_detailed: bool) -> list[Item]:
+    view = entry.view
+    if view is None:
+        return [{"name": entry.name, "anchor": None, "trouble": entry.trouble}]
+    return [
+        {
+            "name": f"{entry.name}: {material}" if material else entry.name,
+            "anchor": f"result-{at}" if is_detailed else None,
+            "trouble": "",
+            "method": view.attrs.get("method", ""),
+            "is_unfinished": not view.attrs.get("complete", True),
+            "cells": sections.overview_row(view, index),
+        }
+        for index, material in enumerate(view.materials or [""])
+    ]
+
+
+def _comparisons(entries: list[_Entry]) -> list[Item]:
+    """One ROC chart for each input that several results share."""
+    groups: dict[str, list[tuple[str, xr.Dataset]]] = defaultdict(list)
+    for entry in entries:
+        if entry.view is not None and entry.view.metrics is not None:
+            given = entry.view.attrs.get("input", {})
+            key = json.dumps(
+                [given.get("location"), given.get("sizes"), entry.view.metrics.attrs.get("truth")]
+            )
+            for index, material in enumerate(entry.view.materials or [""]):
+                metrics = sections.material_metrics(entry.view, index)
+                if metrics is not None and int(metrics["targets"]):
+                    groups[key].append((f"{entry.name}: {material}" if material else entry.name, metrics))
+    charts = []
+    for key, group in [item for item in groups.items() if len(item[1]) > 1][:_MOST_COMPARISONS]:
+        named, name = group[: len(colours.SERIES)], os.path.basename(json.loads(key)[0] or "") or "one input"
+        title = f"ROC on {name}" + (
+            f", the first {len(named)} of {len(group)}" if len(named) < len(group) else ""
+        )
+        chart = pictures.chart(title, partial(curves.draw_roc, named=named, labelled=False))
+        charts.append(chart | {"legend": [(n, c) for (n, _), c in zip(named, colours.SERIES, strict=False)]})
+    return charts
+
+
+def _section(entry: _Entry, at: int) -> Item:
+    assert entry.view is not None
+    census = sections.census_of(entry.view)
+    return sections.section(entry.view, census) | {
+        "name": entry.name,
+        "anchor": f"result-{at}",
+        "method": entry.view.attrs.get("method", ""),
+        "warning": sections.warning(entry.view, census),
+    }

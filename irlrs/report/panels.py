@@ -1,0 +1,153 @@
+"""Pictures of scenes with their marks, drawn into matplotlib figures."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+
+from irlrs.arrays import Array, Window, relative, shape_of
+from irlrs.report import colours
+from irlrs.report.curves import LITERAL, draw_spectra, legend
+from irlrs.report.rows import Columns
+from irlrs.report.scenes import Scene, Spectra, close_up
+from irlrs.report.view import ResultView
+
+WIDTH = 10.0  # inches
+CLOSE_UPS = 8
+_MOST_MARKS, _MOST_TRACKS, _LABELLED_TRACKS = 500, 200, 12
+_SCORE_SIDE = 320  # about the pixels that a panel has on a screen
+_OUTLINED: dict[str, Any] = {"path_effects": [withStroke(linewidth=2.2, foreground="#000000aa")]}
+_MARKS = {
+    "detection": ("o", colours.DETECTION, 12),
+    "known target": ("s", colours.TARGET, 17),
+    "missed target": ("D", colours.MISS, 12),
+}
+
+
+def _mark(kind: str, scale: float = 1) -> dict[str, Any]:
+    marker, colour, size = _MARKS[kind]
+    return {"marker": marker, "mec": colour, "ms": size * scale, "mfc": "none", "mew": 1.2, "ls": "none"}
+
+
+def marks_of(scene: Scene) -> dict[str, tuple[Array, Array]]:
+    """The (x, y) of each kind of mark that the scene has."""
+    marks = {"detection": (scene.objects["x"], scene.objects["y"])}
+    if scene.targets is not None:
+        found = scene.targets["found"]
+        for kind, rows in (("known target", found), ("missed target", ~found)):
+            marks[kind] = scene.targets["x"][rows], scene.targets["y"][rows]
+    return {kind: (x[:_MOST_MARKS], y[:_MOST_MARKS]) for kind, (x, y) in marks.items() if len(x)}
+
+
+def scene_title(view: ResultView, scene: Scene) -> str:
+    (y, x), name = scene.area, view.frame_name(scene.time)
+    parts = [
+        view.materials[scene.material] if view.materials else "",
+        f"frame {scene.time:,}" if view.frames > 1 else "",
+        name,
+        f"rows {y.start}:{y.stop} and columns {x.start}:{x.stop}" if scene.is_part else "",
+    ]
+    return ", ".join(filter(None, parts))
+
+
+def _show(ax: Axes, picture: Array, area: Window, title: str, **options: Any) -> Any:
+    y, x = area
+    extent = (x.start - 0.5, x.stop - 0.5, y.stop - 0.5, y.start - 0.5)
+    image = ax.imshow(picture, extent=extent, origin="upper", **options)
+    ax.set_title(title, fontsize="medium", **LITERAL)
+    ax.tick_params(labelsize="x-small", length=2, colors="#666666")
+    ax.set_autoscale_on(False)
+    ax.grid(False)
+    return image
+
+
+def draw_scene(figure: Figure, view: ResultView, scene: Scene, spectra: Spectra | None = None) -> None:
+    """Input, background and score side by side, over a row of enlargements and a cube's spectra."""
+    pictures = {}
+    if scene.image is not None:
+        pictures["False colour" if view.is_cube else "Input"] = colours.paint_input(scene.image)
+    if scene.background is not None:
+        pictures["Background"] = colours.paint_input(scene.background, scene.image)
+    rows, columns = shape_of(scene.area)
+    spots, across = _spots(scene), len(pictures) + 1
+    heights = [float(np.clip((WIDTH - 1.4) / across * rows / columns, 1.2, 4.2)) + 0.6]
+    heights += [1.55] * bool(spots) + [2.5] * (spectra is not None)
+    figure.set_size_inches(WIDTH, sum(heights) + 0.65)
+    bands = list(figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0])
+    axes = list(bands[0].subplots(1, across, squeeze=False, sharex=True, sharey=True)[0])
+    for ax, (title, picture) in zip(axes, pictures.items(), strict=False):
+        _show(ax, picture, scene.area, title)
+    low, high = colours.score_limits(scene.score)
+    title = "Score" if scene.image is not None else "Score (the input is not available)"
+    score = colours.pooled(scene.score, _SCORE_SIDE)
+    image = _show(axes[-1], score, scene.area, title, cmap=colours.SCORE_MAP, vmin=low, vmax=high)
+    bar = bands[0].colorbar(image, cax=axes[-1].inset_axes((1.03, 0, 0.035, 1)))
+    bar.ax.tick_params(labelsize="x-small", length=2)
+    marks = marks_of(scene)
+    for ax in axes:
+        for kind, (x, y) in marks.items() if ax.get_title() != "Background" else ():
+            ax.plot(x, y, **_mark(kind), label=kind)
+    for label, (y, x, _, _) in enumerate(spots, 1):
+        style = {"xytext": (10, 6), "textcoords": "offset points", "color": "white", "fontsize": "small"}
+        axes[0].annotate(str(label), (x, y), **style, **_OUTLINED)
+    if spots:
+        _draw_close_ups(bands[1], scene, spots)
+    if spectra is not None:
+        draw_spectra(bands[-1].subplots(), spectra)
+    heading = filter(None, [view.attrs.get("method"), scene_title(view, scene)])
+    figure.suptitle(": ".join(heading), x=0.01, ha="left", fontweight="bold", **LITERAL)
+    entries = [(Line2D([], [], **_mark(kind, 0.65)), kind) for kind in marks]
+    legend(figure, entries, loc="outside lower center", ncols=3)
+
+
+def _spots(scene: Scene) -> list[tuple[float, float, float, str]]:
+    """(y, x, area, caption) of the strongest detections, and of missed targets."""
+    missed = zip(*marks_of(scene).get("missed target", ((), ())), strict=True)
+    misses = [(y, x, 1.0, "missed") for x, y in missed]
+    room = CLOSE_UPS - min(len(misses), CLOSE_UPS // 4)
+    found = [
+        (item["y"], item["x"], item["area"], f"peak {item['peak']:.3g}") for item in scene.objects[:room]
+    ]
+    return (found + misses)[:CLOSE_UPS]
+
+
+def _draw_close_ups(band: Any, scene: Scene, spots: list[tuple[float, float, float, str]]) -> None:
+    grid = band.add_gridspec(1, 2 * CLOSE_UPS)
+    for index, (y, x, size, caption) in enumerate(spots):
+        start = CLOSE_UPS - len(spots) + 2 * index
+        ax, area = band.add_subplot(grid[start : start + 2]), close_up(y, x, size, scene.area)
+        inside = relative(area, scene.area)
+        if scene.image is None:
+            picture = colours.paint(
+                scene.score[inside], colours.limits(scene.score[inside]), colours.SCORE_MAP
+            )
+        else:
+            picture = colours.paint_input(
+                scene.image[inside], scene.image if scene.image.ndim > 2 else None, 0
+            )
+        _show(ax, picture, area, "", interpolation="nearest")
+        ax.set_title(f"{index + 1}: {caption}", fontsize="small")
+        ax.set(xticks=[], yticks=[])
+        kind = "missed target" if caption == "missed" else "detection"
+        ax.plot(x, y, **_mark(kind, 2.6))
+
+
+def split_tracks(points: Columns) -> list[tuple[int, Array, Array]]:
+    """(id, x, y) of the longest tracks, longest first."""
+    ids, counts = np.unique(points["track"], return_counts=True)
+    longest = ids[np.argsort(-counts, kind="stable")[:_MOST_TRACKS]]
+    return [(int(i), points["x"][points["track"] == i], points["y"][points["track"] == i]) for i in longest]
+
+
+def draw_tracks(ax: Axes, points: Columns, image: Array | None, area: Window, title: str) -> None:
+    _show(ax, np.full((1, 1, 3), 24, np.uint8) if image is None else colours.paint_input(image), area, title)
+    for index, (track, x, y) in enumerate(split_tracks(points)):
+        colour = colours.TRACKS[index % len(colours.TRACKS)]
+        ax.plot(x, y, color=colour, linewidth=1.6, label=f"track {track}")
+        ax.plot(x[-1:], y[-1:], marker="o", ms=10, mfc="none", mec=colour, mew=1.4)
+        if index < _LABELLED_TRACKS:
+            style = {"xytext": (8, 6), "textcoords": "offset points", "color": colour, "fontsize": "small"}
+            ax.annotate(str(track), (x[-1], y[-1]), **style, **_OUTLINED)

@@ -1,0 +1,94 @@
+"""Pictures and charts as data URIs, small enough for a page that holds them all."""
+
+import base64
+import io
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from PIL import Image
+
+from irlrs.arrays import Array, Window, shape_of
+from irlrs.engine.progress import counted
+from irlrs.report import colours, panels, scenes
+from irlrs.report.rows import Columns
+from irlrs.report.view import ResultView
+
+_SIDE, _SCORE_SIDE, _LOSSLESS_PIXELS = 800, 400, 160 * 160
+_CHART = {"svg.fonttype": "none", "svg.hashsalt": "irlrs", "font.size": 9.5, "axes.edgecolor": "#8a93a0"}
+_POINTS_IN_A_TRACK = 100
+
+Item = dict[str, Any]
+
+
+def _uri(kind: str, content: bytes) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def picture_uri(picture: Array) -> str:
+    image, stream = Image.fromarray(picture), io.BytesIO()
+    image.thumbnail((_SIDE, _SIDE))
+    kind = "png" if image.width * image.height <= _LOSSLESS_PIXELS else "jpeg"
+    image.save(stream, kind, **({"quality": 85, "subsampling": 0} if kind == "jpeg" else {}))
+    return _uri(kind, stream.getvalue())
+
+
+def chart(title: str, draw: Callable[[Axes], None], size: tuple[float, float] = (4.2, 2.8)) -> Item:
+    with matplotlib.style.context(["default", _CHART]):
+        figure, stream = Figure(figsize=size), io.BytesIO()
+        inches = (0.72 / size[0], 0.52 / size[1], 1 - 0.9 / size[0], 1 - 0.62 / size[1])
+        draw(figure.add_axes(inches))  # fixed margins halve the time that a layout engine takes
+        figure.savefig(stream, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return {"title": title, "uri": _uri("svg+xml", stream.getvalue())}
+
+
+def _panel(title: str, picture: Array | None, area: Window, **overlay: Any) -> Item:
+    height, width = shape_of(area)
+    box = {"left": area[1].start - 0.5, "top": area[0].start - 0.5, "width": width, "height": height}
+    uri = None if picture is None else picture_uri(picture)
+    return {"title": title, "uri": uri, "radius": max(height, width) / 42, **box, **overlay}
+
+
+def scene_panels(view: ResultView, scene: scenes.Scene) -> list[Item]:
+    marks = {kind: list(zip(x, y, strict=True)) for kind, (x, y) in panels.marks_of(scene).items()}
+    shown = []
+    if scene.image is not None:
+        title = "Input, in false colour" if view.is_cube else "Input"
+        shown.append(_panel(title, colours.paint_input(scene.image), scene.area, marks=marks))
+    if scene.background is not None:
+        shown.append(_panel("Background", colours.paint_input(scene.background, scene.image), scene.area))
+    low, high = colours.score_limits(scene.score)
+    score = colours.paint(colours.pooled(scene.score, _SCORE_SIDE), (low, high), colours.SCORE_MAP)
+    return [*shown, _panel(f"Score, from {low:.3g} (dark) to {high:.3g}", score, scene.area, marks=marks)]
+
+
+def track_panel(view: ResultView, points: Columns, frames: range, area: Window) -> Item:
+    image, lines = scenes.read_image(view, frames[-1], area), []
+    for index, (_, x, y) in enumerate(panels.split_tracks(points)[:40]):
+        step = -(-len(x) // _POINTS_IN_A_TRACK)
+        path = list(zip(x, y, strict=True))[::-step]
+        lines.append({"points": path, "colour": colours.TRACKS[index % len(colours.TRACKS)]})
+    count = len(set(points["track"].tolist()))
+    title = f"{counted(count, 'track')} in frames {frames[0]:,} to {frames[-1]:,}"
+    title += f", the {len(lines)} longest shown" if len(lines) < count else ""
+    return _panel(title, None if image is None else colours.paint_input(image), area, lines=lines)
+
+
+def thumbnails(view: ResultView, material: int, rows: Columns, span: tuple[float, float]) -> list[Item]:
+    """The input and the score about each row's place. `span` is the least range of the score's colours."""
+    items = []
+    for values in zip(*rows.values(), strict=True):
+        row = dict(zip(rows, values, strict=True))
+        time = int(row["time"])
+        area = scenes.close_up(row["y"], row["x"], row["area"], view.frame_bounds(time))
+        image, score = (
+            scenes.read_image(view, time, area),
+            view.read(["score"], material, time, area)["score"],
+        )
+        pictures = [] if image is None else [colours.paint_input(image, share=0)]
+        low = min(span[0], colours.score_limits(score)[0])
+        pictures.append(colours.paint(score, (low, max(span[1], row["peak"])), colours.SCORE_MAP))
+        items.append(row | {"uris": list(map(picture_uri, pictures)), "name": view.frame_name(time)})
+    return items

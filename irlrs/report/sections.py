@@ -1,0 +1,208 @@
+"""What the report says of one result, as plain values for the template."""
+
+import json
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from irlrs.engine.flow_table import COLUMNS, figure_text
+from irlrs.engine.progress import counted, duration_text, sizes_text
+from irlrs.engine.tile_table import DONE, FAILED, PENDING
+from irlrs.io import redact
+from irlrs.report import colours, curves, findings, panels, pictures, scenes
+from irlrs.report.pictures import Item
+from irlrs.report.rows import length, take
+from irlrs.report.view import ResultView
+
+FIGURES = ("pd", "fa", "iou", "auc", "target_auc")
+_THUMBNAILS, _MOST_TILES, _MOST_MATERIALS, _TRACKED_FRAMES, _HISTORIES = 10, 20, 6, 300, 16
+_LONGEST_TEXT = 400
+_EXTENT = [f"{dim}_{end}" for dim in ("time", "y", "x") for end in ("start", "stop")]
+
+
+def material_metrics(view: ResultView, material: int) -> xr.Dataset | None:
+    return None if view.metrics is None else view.metrics.isel(material=material, missing_dims="ignore")
+
+
+def section(view: ResultView, census: findings.TileCensus | None) -> Item:
+    materials = range(min(len(view.materials), _MOST_MATERIALS) or 1)
+    parts = [_material(view, material, census) for material in materials]
+    if histories := findings.histories(view, _HISTORIES, census.first["unconverged"][:4] if census else ()):
+        title = f"Convergence of {counted(len(histories), 'tile' if census else 'frame')}"
+        parts[0]["charts"].append(
+            pictures.chart(title, partial(curves.draw_convergence, histories=histories))
+        )
+    notes = []
+    if view.source is None:
+        notes.append("The input is not where it was, so the pictures show the score alone.")
+    if len(view.materials) > len(parts):
+        notes.append(f"The first {len(parts)} of {len(view.materials)} materials are shown.")
+    return {
+        "parts": parts,
+        "notes": notes,
+        "facts": _facts(view, census),
+        "tiles": [] if census is None else _troubled_tiles(view, census),
+    }
+
+
+def warning(view: ResultView, census: findings.TileCensus | None) -> str:
+    if view.attrs.get("complete", True) or census is None:
+        return ""
+    counts = census.counts
+    state = f"{counts[DONE]:,} of {counted(counts[DONE] + counts[FAILED] + counts[PENDING], 'tile')} done"
+    state += f", {counts[FAILED]:,} failed" if counts[FAILED] else ""
+    effect = "The figures leave those out." if view.has_mask else "It has no mask or detections yet."
+    return f"This result is unfinished: {state}. {effect} Run the command that made it again to resume."
+
+
+def _material(view: ResultView, material: int, census: findings.TileCensus | None) -> Item:
+    metrics = material_metrics(view, material)
+    time = y = x = None
+    if not view.has_mask and census and census.first[DONE] and view.tiles is not None:
+        time = int(take(view.tiles, np.array(census.first[DONE][:1]), ["time_start"])["time_start"][0])
+    scene = scenes.read_scene(view, material, *scenes.choose_area(view, material, time, y, x))
+    part: Item = {
+        "name": view.materials[material] if view.materials else "",
+        "caption": panels.scene_title(view, scene),
+        "marks": list(panels.marks_of(scene)),
+        "panels": pictures.scene_panels(view, scene),
+        "figures": [],
+        "charts": [],
+        "galleries": [],
+    }
+    if view.is_cube and (spectra := scenes.read_spectra(view, scene, _THUMBNAILS)):
+        part["charts"].append(pictures.chart("Spectra", partial(curves.draw_spectra, spectra=spectra)))
+    if view.has_mask:
+        _add_detections(part, view, scene)
+    if metrics is not None:
+        _add_metrics(part, view, scene, metrics)
+    return part
+
+
+def _gallery(view: ResultView, scene: scenes.Scene, title: str, rows: Any, total: str) -> Item:
+    shown = pictures.thumbnails(view, scene.material, rows, colours.score_limits(scene.score))
+    return {"title": title, "total": total, "thumbnails": shown, "has_frames": view.frames > 1}
+
+
+def _add_detections(part: Item, view: ResultView, scene: scenes.Scene) -> None:
+    edges, rate = findings.detection_rate(view, scene.material)
+    count, best = round(rate @ np.diff(edges)), findings.strongest(view, scene.material, _THUMBNAILS)
+    extent = f"in {counted(view.frames, 'cube' if view.is_cube else 'frame')}"
+    part["figures"].append(("Detections", f"{count:,}", extent))
+    total = f"{len(best['peak'])} of {count:,}" + (", the best of each track" if "track" in best else "")
+    part["galleries"].append(_gallery(view, scene, "Strongest detections", best, total))
+    if view.frames > 1 and count:
+        title = "Detections over time"
+        part["charts"].append(pictures.chart(title, partial(curves.draw_rate, edges=edges, rate=rate)))
+    if "track" in best and count:
+        start = max(min(scene.time - _TRACKED_FRAMES // 2, view.frames - _TRACKED_FRAMES), 0)
+        frames = range(start, min(start + _TRACKED_FRAMES, view.frames))
+        part["panels"].append(
+            pictures.track_panel(view, findings.track_points(view, frames), frames, scene.area)
+        )
+
+
+def _add_metrics(part: Item, view: ResultView, scene: scenes.Scene, metrics: xr.Dataset) -> None:
+    values = {str(name): float(value) for name, value in metrics.data_vars.items() if not value.ndim}
+    hits, targets, false = (int(values[name]) for name in ("hits", "targets", "false_objects"))
+    details = {
+        "pd": f"{hits:,} of {counted(targets, 'target')}",
+        "fa": counted(false, "false alarm"),
+        "iou": f"nIoU {figure_text('niou', values['niou'])}%",
+        "auc": "target pixels against the rest",
+        "target_auc": "targets' peaks against the rest",
+    }
+    known = [name for name in FIGURES if not np.isnan(values[name])]
+    part["figures"] += [(COLUMNS[name][0], figure_text(name, values[name]), details[name]) for name in known]
+    part["metrics"] = [
+        (
+            name,
+            f"{value:,.0f}" if value.is_integer() else f"{value:.5g}",
+            metrics[name].attrs.get("long_name"),
+        )
+        for name, value in values.items()
+        if not np.isnan(value) and (value or not name.endswith("_infinite"))
+    ]
+    if targets:
+        named = [("", metrics)]
+        part["charts"][:0] = [
+            pictures.chart("ROC", partial(curves.draw_roc, named=named)),
+            pictures.chart(
+                "3-D ROC: Pd by threshold", partial(curves.draw_threshold_curve, named=named, rate="pd")
+            ),
+            pictures.chart(
+                "3-D ROC: Pf by threshold", partial(curves.draw_threshold_curve, named=named, rate="pf")
+            ),
+        ]
+    for kind, title, count, order in (
+        ("target", "Worst misses", targets - hits, "lowest"),
+        ("false_alarm", "Worst false alarms", false, "highest"),
+    ):
+        rows = findings.faults(view, scene.material, kind, _THUMBNAILS)
+        total = f"{len(rows['peak'])} of {count:,}, {order} peak first"
+        part["galleries"].append(_gallery(view, scene, title, rows, total))
+
+
+def _short(text: Any) -> str:
+    text = redact(str(text))
+    return text if len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}..."
+
+
+def _settings(values: Mapping[str, Any]) -> str:
+    texts = {key: value if isinstance(value, str) else json.dumps(value) for key, value in values.items()}
+    return ", ".join(f"{key}={text}" for key, text in texts.items() if values[key] is not None)
+
+
+def _facts(view: ResultView, census: findings.TileCensus | None) -> list[tuple[str, str]]:
+    attrs, scored = view.attrs, {} if view.metrics is None else view.metrics.attrs
+    given, tiling = attrs.get("input", {}), attrs.get("tiling", {})
+    facts = {
+        "Method": attrs.get("method"),
+        "Parameters": _settings(attrs.get("parameters", {})),
+        "Mask rewritten with": _settings(attrs.get("mask_settings", {})),
+        "Input": given.get("location") or "an array in memory",
+        "Sizes": sizes_text(given.get("sizes", {})),
+        "Selection": _settings(given.get("options", {}).get("select", {})),
+        "Truth": scored.get("truth"),
+        "Matching": scored.get("matching"),
+        "Tiling": _settings({key: value for key, value in tiling.items() if value and key != "chunks"}),
+        "Solving time": census and f"{duration_text(census.seconds)}, summed over the tiles",
+        "Store": view.store_path,
+        "Made by": attrs.get("irlrs_version") and f"irlrs {attrs['irlrs_version']}",
+    }
+    return [(label, _short(text)) for label, text in facts.items() if text]
+
+
+def _troubled_tiles(view: ResultView, census: findings.TileCensus) -> list[Item]:
+    assert view.tiles is not None
+    tables = []
+    for kind, title in ((FAILED, "Failed tiles"), ("unconverged", "Tiles that did not converge")):
+        if rows := census.first[kind]:
+            columns = take(view.tiles, np.array(rows), [*_EXTENT, "error", "iterations", "residual"])
+            cells = []
+            for index, row in enumerate(rows):
+                at = {name: values[index] for name, values in columns.items()}
+                ranges = [f"{at[f'{dim}_start']}:{at[f'{dim}_stop']}" for dim in ("time", "y", "x")]
+                ending = f"residual {at['residual']:.3g} after {counted(int(at['iterations']), 'iteration')}"
+                cells.append([row, *ranges, _short(at["error"]) if kind == FAILED else ending])
+            tables.append({"title": title, "total": f"{len(rows)} of {census.counts[kind]:,}", "rows": cells})
+    return tables
+
+
+def census_of(view: ResultView) -> findings.TileCensus | None:
+    return None if view.tiles is None else findings.count_tiles(view.tiles, _MOST_TILES)
+
+
+def overview_row(view: ResultView, material: int) -> list[str]:
+    metrics = material_metrics(view, material)
+    figures = [figure_text(name, np.nan if metrics is None else float(metrics[name])) for name in FIGURES]
+    if not view.has_mask:
+        return [f"{view.frames:,}", "-", *figures]
+    count = length(view.detections, "peak")
+    if view.materials:
+        edges, rate = findings.detection_rate(view, material)
+        count = round(rate @ np.diff(edges))
+    return [f"{view.frames:,}", f"{count:,}", *figures]

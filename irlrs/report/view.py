@@ -1,0 +1,158 @@
+"""One way to look at a result, whether it is a store, an opened tree or a Dataset. Nothing is read early."""
+
+import numbers
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from irlrs.arrays import Array, Window
+from irlrs.engine.detections import find_detections
+from irlrs.engine.executor import Executor, current_client
+from irlrs.engine.location import Location, quiet_zarr
+from irlrs.engine.results import find_input, root_of
+from irlrs.engine.run_summary import RunSummary
+from irlrs.engine.store import open_root, result_attributes
+from irlrs.errors import InputError
+from irlrs.io import Source, open_source
+from irlrs.io.files import listed
+
+
+class ResultView:
+    def __init__(
+        self, result: Any, source: Any = None, storage_options: Mapping[str, Any] | None = None
+    ) -> None:
+        self.storage_options, self.location = storage_options, None
+        self._tree = result if isinstance(result, xr.DataTree) else None
+        if isinstance(result, RunSummary):
+            self.location = result._location
+        elif isinstance(result, str | os.PathLike):
+            self.location = Location(result, storage_options)
+        if self.location is not None and result_attributes(self.location)["stage"] == "creating":
+            raise InputError(f"{self.location} holds nothing yet. Run the command that made it again.")
+        self.root = root_of(result) if self.location is None else open_root(self.location)
+        self.attrs, sizes = self.root.attrs, self.root["score"].sizes
+        self.frames, self.height, self.width = sizes.get("time", 1), sizes["y"], sizes["x"]
+        self.materials = [str(name) for name in self.root["material"].values] if "material" in sizes else []
+        self.is_store = self.location is not None or self._tree is not None
+        self.has_mask = self.attrs.get("stage", "finished") == "finished"
+        if source is not None:
+            self.source = self._given_source(source)
+
+    @property
+    def is_cube(self) -> bool:
+        return "band" in self.attrs.get("input", {}).get("sizes", self.root.dims)
+
+    @property
+    def is_lazy(self) -> bool:
+        """Whether reading a part of it solves that part."""
+        return not self.is_store and self.root["score"].chunks is not None
+
+    @property
+    def store_path(self) -> str:
+        if self.location is not None:
+            return self.location.path if self.location.is_local else str(self.location)
+        return str((self.root if self._tree is None else self._tree).encoding.get("source", ""))
+
+    @cached_property
+    def source(self) -> Source | None:
+        return find_input(self.root, self.storage_options)
+
+    def _given_source(self, given: Any) -> Source:
+        is_path = isinstance(given, str | os.PathLike)
+        source = open_source(
+            given,
+            kind="cube" if self.is_cube else "frames",
+            select=self.attrs.get("input", {}).get("options", {}).get("select") if is_path else None,
+            storage_options=self.storage_options,
+        )
+        if [source.sizes.get(dim, 1) for dim in ("time", "y", "x")] != [self.frames, self.height, self.width]:
+            raise InputError(
+                f"The source ({source.sizes}) is not the input of this result"
+                f" ({dict(self.root['score'].sizes)}). Select the same part of both."
+            )
+        return source
+
+    def group(self, name: str) -> xr.Dataset | None:
+        if self._tree is not None:
+            return (
+                self._tree.children[name].to_dataset(inherit=False) if name in self._tree.children else None
+            )
+        if self.location is None or self.location.read(f"{name}/zarr.json") is None:
+            return None
+        with quiet_zarr():
+            store = self.location.zarr_store(read_only=True)
+            return xr.open_dataset(store, engine="zarr", group=name, consolidated=False, zarr_format=3)
+
+    @cached_property
+    def tiles(self) -> xr.Dataset | None:
+        return self.group("tiles")
+
+    @cached_property
+    def metrics(self) -> xr.Dataset | None:
+        found = self.group("metrics") if self.has_mask else None
+        return found if found is not None and "pd" in found else None
+
+    @cached_property
+    def detections(self) -> xr.Dataset:
+        if not self.has_mask:
+            raise InputError("This result is unfinished, and has no detections. Run its command again.")
+        stored = self.group("detections")
+        if stored is not None:
+            return stored
+        root = self.root.drop_vars("background", errors="ignore")
+        return find_detections(Executor(current_client()), root)
+
+    def time_index(self, time: Any) -> int:
+        if not isinstance(time, numbers.Integral) or not -self.frames <= int(time) < self.frames:
+            raise InputError(f"time={time!r} is not a frame's position: give 0 to {self.frames - 1}.")
+        return int(time) % self.frames
+
+    def material_index(self, material: Any) -> int:
+        if material is not None and str(material) not in self.materials:
+            have = f"has {listed(self.materials)}" if self.materials else "has no named materials"
+            raise InputError(f"There is no material {material!r}: this result {have}.")
+        return 0 if material is None else self.materials.index(str(material))
+
+    def is_of(self, material: int, block: Mapping[str, Array], column: str = "material") -> Any:
+        """Which rows of a table's block belong to a material."""
+        return block[column] == self.materials[material] if self.materials else True
+
+    def frame_name(self, time: int) -> str:
+        if "name" in self.root.coords and self.root.variables["name"].dims in ((), ("time",)):
+            return str(self.root.variables["name"].isel(time=time, missing_dims="ignore").values)
+        return ""
+
+    def frame_bounds(self, time: int) -> Window:
+        """A frame's own rows and columns, without the padding that frames of mixed sizes have."""
+        ends = []
+        for name, size in (("height", self.height), ("width", self.width)):
+            own = self.root.variables.get(name)
+            is_size = own is not None and own.dims in ((), ("time",)) and own.dtype.kind in "iu"
+            stop = own.isel(time=time, missing_dims="ignore").values if own is not None and is_size else size
+            ends.append(slice(0, max(min(int(stop), size), 1)))
+        return tuple(ends)
+
+    def read(self, names: list[str], material: int, time: int, area: Window) -> dict[str, Array]:
+        """The result's arrays over part of a frame, computed together so that nothing is solved twice."""
+        at = {"material": material, "time": time, "y": area[0], "x": area[1]}
+        variables = {
+            n: self.root.variables[n].isel(at, missing_dims="ignore") for n in names if n in self.root
+        }
+        part = xr.Dataset(variables).transpose("y", "x", ...).compute()
+        return {str(name): variable.values for name, variable in part.data_vars.items()}
+
+    def read_input(self, time: int, area: Window, bands: slice | None = None) -> Array | None:
+        """The input under part of a frame, or None if it has moved or cannot be read."""
+        if self.source is None:
+            return None
+        every = slice(0, self.source.sizes.get("band", 1))
+        at = {"time": slice(time, time + 1), "y": area[0], "x": area[1], "band": bands or every}
+        try:
+            values = self.source.raster.read(tuple(at[dim] for dim in self.source.dims))
+        except (InputError, OSError):
+            return None
+        return np.asarray(values[0] if "time" in self.source.dims else values, np.float64)

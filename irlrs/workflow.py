@@ -1,0 +1,119 @@
+"""The public functions around a run: many at once, a report on them, and files for other programs."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from irlrs.engine.executor import current_client
+from irlrs.engine.flow import Flow
+from irlrs.engine.flow_file import read_flow
+from irlrs.engine.flow_table import ranked_text
+from irlrs.engine.progress import Progress
+from irlrs.errors import InputError, IrlrsWarning
+from irlrs.report.export_raster import write_geotiff
+from irlrs.report.export_tables import Tables, write_csv, write_geojson
+from irlrs.report.output_file import checked_output, replacing
+from irlrs.report.view import ResultView
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_TABLES, _RASTERS = ("detections", "tracks"), ("score", "mask", "abundance")
+_LAYERS = {".csv": _TABLES, ".geojson": _TABLES, ".tif": _RASTERS, ".tiff": _RASTERS}
+
+
+def run_flow(
+    flow: str | os.PathLike[str],
+    output: str | os.PathLike[str] | None = None,
+    *,
+    client: "Client | None" = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Run a flow file, and return its metrics and timings by `dataset` and `method`. A second call resumes.
+
+    A run that fails has the status "failed" in the table, and the others finish.
+
+    Args:
+        output: The folder for the results, in place of the flow's own.
+        client: The dask client to run on. The default is the current one, or else this process.
+        overwrite: Replace the results whose settings or input have changed. The rest are kept.
+        progress: Show progress, and the ranked table at the end.
+
+    Raises:
+        InputError: The flow has faults, which are all listed, and nothing was written.
+    """
+    shown = Progress(progress)
+    table = Flow(read_flow(flow, output), overwrite).execute(client or current_client(), shown)
+    shown.say(ranked_text(table))
+    if failed := int((table["status"] == "failed").sum()):
+        warnings.warn(
+            f"{failed} of the flow's runs failed: see the table's `error`.", IrlrsWarning, stacklevel=2
+        )
+    return table
+
+
+def write_report(
+    results: Any,
+    output: str | os.PathLike[str],
+    *,
+    title: str = "irlrs report",
+    overwrite: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+) -> Path:
+    """Write one self-contained HTML file, and return its path.
+
+    Args:
+        results: A result, a list of them or a mapping of names to them. A flow's folder or table stands
+            for all its runs.
+        overwrite: Replace a file that is not an irlrs report. An earlier report is always replaced.
+    """
+    from irlrs.report import page  # matplotlib is slow to import
+
+    return page.write_report(results, output, title, overwrite, storage_options)
+
+
+def export(
+    result: Any,
+    output: str | os.PathLike[str],
+    *,
+    layer: str | None = None,
+    time: int | None = None,
+    material: str | None = None,
+    overwrite: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+) -> Path:
+    """Write a result as .csv, .geojson or .tif, and return the file's path.
+
+    Args:
+        result: A Dataset from `detect`, a store's path, an opened store or the summary of a `run`.
+        layer: For CSV, "detections" (the default) or "tracks". For GeoJSON, either; the default is both.
+            For GeoTIFF, "score" (the default), "mask" or "abundance".
+        time, material: Take only the frame at this position, or this material.
+        overwrite: Replace the file if it exists. The result, its input and its truth are never replaced.
+    """
+    view = ResultView(result, storage_options=storage_options)
+    path = checked_output(output, list(_LAYERS), [view], overwrite)
+    suffix = path.suffix.lower()
+    if layer is not None and layer not in _LAYERS[suffix]:
+        raise InputError(
+            f"A {suffix} file cannot hold the layer {layer!r}. Give {' or '.join(_LAYERS[suffix])}."
+        )
+    if not view.has_mask:
+        raise InputError(f"{view.store_path} is unfinished. Run the command that made it again to resume.")
+    if not view.attrs.get("complete", True):
+        message = f"{view.store_path} is unfinished: its failed tiles have no score and no detections."
+        warnings.warn(message, IrlrsWarning, stacklevel=2)
+    frame = None if time is None else view.time_index(time)
+    plane = None if material is None else view.material_index(material)
+    with replacing(path) as partial:
+        if _LAYERS[suffix] is _RASTERS:
+            write_geotiff(view, partial, layer or "score", frame, plane)
+        else:
+            write = write_csv if suffix == ".csv" else write_geojson
+            write(Tables(view, frame, plane, needs_globe=suffix == ".geojson"), partial, layer)
+    return path
