@@ -17,7 +17,9 @@ from irlrs.detectors.spot_features import describe
 from irlrs.metrics.matching import match_objects
 
 MASK_SUFFIXES = {"sirst": "_pixels0", "irstd-1k": "", "no-target": None}
-MISS_COST = 3.0  # a missed target counts as this many false alarms
+MISS_COST = 3.0  # a missed target counts as this many small false alarms
+SMALL_AREA = 15  # pixels; a larger false alarm costs in proportion to its area
+IMPLANT_WEIGHT = 0.1  # as a share of a real target's
 RIDGE = 0.5
 FOLDS = 5
 EIGHT = np.ones((3, 3))
@@ -54,7 +56,8 @@ def label_scene(source, number, image, truth):
     labels = ndimage.label(truth, EIGHT)[0]
     at = table["y"], table["x"]
     owner = np.where(labels[at] > 0, labels[at], ndimage.maximum_filter(labels, 3)[at])
-    weight = 1.0 - ndimage.maximum_filter(truth, 9)[at]
+    area = 10 * np.exp(table["size"]) * table["scale"] ** 2
+    weight = np.maximum(area / SMALL_AREA, 1) * ~ndimage.maximum_filter(truth, 9)[at]
     for label in np.unique(owner[owner > 0]):
         misfit = np.where(
             owner == label, abs(np.log(14 * table["scale"] ** 2 / (labels == label).sum())), np.inf
@@ -62,6 +65,21 @@ def label_scene(source, number, image, truth):
         fittest = misfit <= misfit.min() + 0.3
         weight[fittest] = MISS_COST / fittest.sum()
     return Scene(source, number, frame, truth, table, owner > 0, weight)
+
+
+def with_implants(scene):
+    """A copy with two point targets, of which the labelled sets have few. Only they carry weight."""
+    rng, image = np.random.default_rng(scene.number), scene.frame.image.astype(float)
+    detail, truth = image - ndimage.uniform_filter(image, 9), np.zeros(image.shape, bool)
+    rows, columns = np.indices(image.shape)
+    for y, x in rng.uniform(12, np.subtract(image.shape, 12), (2, 2)):
+        squared = (rows - y) ** 2 + (columns - x) ** 2
+        shape = np.exp(-squared / (2 * rng.uniform(0.5, 1.5) ** 2))
+        image += rng.uniform(8, 20) * (detail[squared < 144].std() + scene.frame.floor) * shape
+        truth |= shape > 0.3
+    copy = label_scene(scene.source, scene.number, image, truth)
+    copy.weight *= IMPLANT_WEIGHT * copy.is_target
+    return copy
 
 
 def fit(scenes):
@@ -126,10 +144,13 @@ def report(title, scenes, weights_for, sensitivities=(0.5,)):
 
 def main():
     scenes = list(read_scenes(Path(os.environ["IRLRS_DATA"]) / "frames"))
-    print("WEIGHTS =", fit(scenes))
-    folds = [fit([scene for scene in scenes if scene.number % FOLDS != fold]) for fold in range(FOLDS)]
+    training = scenes + [with_implants(scene) for scene in scenes if scene.source == "sirst"]
+    print("WEIGHTS =", fit(training))
+    folds = [fit([scene for scene in training if scene.number % FOLDS != fold]) for fold in range(FOLDS)]
     report("Cross-validated by image", scenes, lambda scene: folds[scene.number % FOLDS], (0.2, 0.5, 0.8))
-    without = {source: fit([scene for scene in scenes if scene.source != source]) for source in MASK_SUFFIXES}
+    without = {
+        source: fit([scene for scene in training if scene.source != source]) for source in MASK_SUFFIXES
+    }
     report("Each set scored by a fit to the other two", scenes, lambda scene: without[scene.source])
 
 

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from irlrs.arrays import Array
 from irlrs.detectors.contract import FrameBlock, FrameDetector, Needs, ScoreStats, Solution
-from irlrs.detectors.spot_candidates import Frame
+from irlrs.detectors.spot_candidates import Frame, dilate
 from irlrs.detectors.spot_features import CONTEXT, Table, describe
 from irlrs.detectors.spot_outline import grow
 from irlrs.detectors.spot_verifier import log_odds
@@ -18,6 +18,8 @@ from irlrs.detectors.verdict import VerdictParameters, paint
 from irlrs.kernels.smoothing import blur, box_mean
 
 _LEAST_ODDS = -6.0  # log odds under which a candidate is not worth outlining; below every cut
+_HULL_ODDS = 2.0  # a doubtful candidate is not widened to a hull, which would cost many false pixels
+_OWN_SHARE = 0.6  # an outline with less of its own is another view of an object that is already painted
 _FAINT = 0.002  # the most that any other pixel scores
 
 
@@ -54,10 +56,11 @@ def draw(frame: Frame, table: Table, odds: Array) -> Array:
         y, x = int(table["y"][row]), int(table["x"][row])
         if taken[y, x]:
             continue
-        window, outline, height = grow(frame, y, x, int(table["scale"][row]))
-        if not (outline & taken[window]).any():
-            paint(score[window], outline, height, np.logaddexp(0, odds[row]))
-            taken[window] |= outline
+        window, outline, height = grow(frame, y, x, int(table["scale"][row]), hull=odds[row] > _HULL_ODDS)
+        own = outline & ~taken[window]
+        if own.sum() > _OWN_SHARE * outline.sum():
+            paint(score[window], own, height, np.logaddexp(0, odds[row]))
+            taken[window] |= dilate(own)  # a gap keeps neighbours two objects
     return score
 
 

@@ -13,6 +13,7 @@ from irlrs.kernels.smoothing import box_mean
 
 CONTEXT = 96  # pixels: how far the widest window reaches
 _BATCH = 512  # candidates described at once, which bounds the memory
+_CLEAN = -2.7  # beyond 15 times its clutter, a cleaner candidate is no likelier to be a target
 _RADIUS = 8
 _DY, _DX = np.mgrid[-_RADIUS : _RADIUS + 1, -_RADIUS : _RADIUS + 1]
 _DISTANCE = np.hypot(_DY, _DX)
@@ -55,8 +56,7 @@ def _describe_layer(frame: Frame, layer: Layer, noise: Array, energy: Array) -> 
         return np.log(np.maximum(value, 0) / whole + frame.floor / contrast + 0.004)
 
     reach = _reach(relief)
-    near, near_seen = _windows(layer.band, frame.valid, y, x, scale, 24)
-    far_ring = np.hypot(*np.mgrid[-24:25, -24:25]) >= 12
+    saddle = reach[:, _DISTANCE >= 7].max(axis=1).clip(0, 1)
     wide, wide_seen = _windows(energy, frame.valid, y, x, 6, CONTEXT // 6)
     wide_seen &= np.hypot(*np.mgrid[-CONTEXT : CONTEXT + 1 : 6, -CONTEXT : CONTEXT + 1 : 6]) > 7
     return {
@@ -67,11 +67,10 @@ def _describe_layer(frame: Frame, layer: Layer, noise: Array, energy: Array) -> 
         "bias": np.ones(len(y)),
         "coarseness": np.full(len(y), np.log(scale) ** 2),
         **_shape(reach),
-        "saddle": log_share(reach[:, _DISTANCE >= 7].max(axis=1).clip(0, 1), 1.0),
+        "saddle": saddle,
         "in_view": seen[:, _DISTANCE < 3.5].mean(axis=1),
         "noise": log_share(noise[y, x], contrast),
-        "clutter": log_share(layer.clutter, layer.sparse),
-        "rival": log_share((near * near_seen)[:, far_ring].max(axis=1), strength),
+        "clutter": np.maximum(log_share(layer.clutter, layer.sparse), _CLEAN),
         "busyness": log_share(_quantile(wide, wide_seen, 0.99), strength),
     }
 
@@ -95,7 +94,7 @@ def _reach(relief: Array) -> Array:
 
 
 def _shape(reach: Array) -> Table:
-    skirt, body, top = (np.clip((reach - level) * 5 + 0.5, 0, 1) for level in (0.25, 0.5, 0.75))
+    body, top = (np.clip((reach - level) * 5 + 0.5, 0, 1) for level in (0.5, 0.75))
     area = body.sum(axis=(1, 2)) + 0.3
 
     def mean(values: Array) -> Array:
@@ -107,7 +106,6 @@ def _shape(reach: Array) -> Table:
     return {
         "size": size,
         "size_squared": size**2,
-        "skirt": np.log((skirt.sum(axis=(1, 2)) + 0.3) / area),
         "top": np.log((top.sum(axis=(1, 2)) + 0.3) / area),
         "elongation": np.hypot(yy - xx, 2 * xy) / (yy + xx),
     }

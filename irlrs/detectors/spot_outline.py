@@ -11,21 +11,25 @@ from irlrs.kernels.smoothing import blur
 # Shares of the peak's contrast. The first is where the public data sets' labellers put a target's edge;
 # the others are for a target that is joined to something else at that level.
 _LEVELS = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
+_RADIUS = 36
+_HULL_AREA = (45, 500)  # pixels
 
 
-def grow(frame: Frame, y: int, x: int, scale: int) -> tuple[Window, Array, Array]:
+def grow(frame: Frame, y: int, x: int, scale: int, *, hull: bool) -> tuple[Window, Array, Array]:
     """A window around the candidate, its outline there, and the height above the local background."""
-    window = window_around(y, x, 10 + 5 * scale, frame.image.shape)
+    window = window_around(y, x, _RADIUS, frame.image.shape)
     smooth, valid = blur(frame.image[window], 0.5), frame.valid[window]
     dy, dx = np.mgrid[window] - np.reshape((y, x), (2, 1, 1))
     distance = np.hypot(dy, dx)
-    plane = np.stack([dy, dx, np.ones_like(dy)], axis=-1)
 
     def above(ring: Array) -> Array:
-        if (ring & valid).sum() < 8:
+        """Heights above the plane through the ring."""
+        ring = ring & valid
+        if ring.sum() < 8:
             return smooth - smooth.min()
-        level = smooth - plane @ np.linalg.lstsq(plane[ring & valid], smooth[ring & valid])[0]
-        return level - np.median(level[ring & valid])
+        slope = np.linalg.lstsq(np.column_stack([dy[ring], dx[ring], np.ones(ring.sum())]), smooth[ring])[0]
+        level = smooth - slope[0] * dy - slope[1] * dx
+        return level - np.median(level[ring])
 
     def region(height: Array, core: Array, levels: tuple[float, ...]) -> Array:
         seed = int(np.where(core & valid, height, -np.inf).argmax())
@@ -36,10 +40,32 @@ def grow(frame: Frame, y: int, x: int, scale: int) -> tuple[Window, Array, Array
         return joined
 
     # A first outline at half height places a closer ring, which gives a truer background.
-    body = region(
-        above((distance >= 4.5 * scale) & (distance < 7.5 * scale)), distance <= 1.5 * scale, _LEVELS[2:]
-    )
+    height = above((distance >= 4.5 * scale) & (distance < 7.5 * scale))
+    body = region(height, distance <= 1.5 * scale, _LEVELS[2:])
     gap = ndimage.distance_transform_edt(~body)
     height = above((gap > 2) & (gap <= 5))
     outline = region(np.where(gap <= 4, height, -np.inf), body, _LEVELS)
+    if hull:
+        outline = _with_hull(outline, np.where(valid, smooth, -np.inf), (gap > 9) & (gap < 17) & valid)
     return window, ndimage.binary_fill_holes(outline), height
+
+
+def _with_hull(outline: Array, image: Array, far_ring: Array) -> Array:
+    """Widen the outline of a hot part, such as a funnel, to the dimmer hull that the near ring lay on.
+
+    A hull is much larger than the part, and unlike a glow it has an edge: halving the level adds little.
+    """
+    if not far_ring.any():
+        return outline
+    height = image - np.median(image[far_ring])
+    seed = int(np.where(outline, height, -np.inf).argmax())
+
+    def at(level: float) -> Array:
+        return joined_to((height > level * height.flat[seed]) | outline, seed)
+
+    if at(0.3).sum() < 1.7 * outline.sum():
+        return outline
+    hull = at(0.22)
+    return (
+        hull if _HULL_AREA[0] < hull.sum() < _HULL_AREA[1] and at(0.11).sum() < 1.7 * hull.sum() else outline
+    )

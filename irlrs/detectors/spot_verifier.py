@@ -10,24 +10,22 @@ from irlrs.detectors.spot_features import Table
 
 #: Printed by flows/benchmarks/fit_spot.py.
 WEIGHTS = {
-    "bias": -18.159,
-    "coarseness": -0.151,  # the scale that found it
-    "size": -0.362,  # its area at half height, for that scale
-    "size_squared": -1.155,
-    "skirt": -0.334,  # how much wider it is at a quarter of its height
-    "top": 2.325,  # and at three quarters
-    "elongation": -0.874,
-    "saddle": -1.036,  # the height of the best path from it to its surroundings
-    "in_view": 4.377,  # the share of its neighbourhood that has data
-    "noise": -2.657,  # pixel noise, over its contrast
-    "clutter": -2.434,  # what the low-rank background leaves around it, over what it leaves of it
-    "rival": -0.453,  # the strongest other spot nearby, over its own strength
-    "busyness": -1.387,  # the strongest structure of the wider surroundings, likewise
-    "crowd": -0.93,  # how many doubtful spots of the frame are as strong
+    "bias": -19.895,
+    "coarseness": -1.519,  # the scale that found it
+    "size": -0.84,  # its area at half height, for that scale
+    "size_squared": -0.727,
+    "top": 2.241,  # how much of that area is left at three quarters of its height
+    "elongation": -0.436,
+    "saddle": -6.901,  # the height of the best path from it to its surroundings
+    "in_view": 3.447,  # the share of its neighbourhood that has data
+    "noise": -2.633,  # pixel noise, over its contrast
+    "clutter": -5.266,  # what the low-rank background leaves around it, over what it leaves of it
+    "busyness": -0.836,  # the strongest structure of the wider surroundings, likewise
+    "crowd": -0.95,  # how many doubtful spots of the frame are as strong
 }
 
 _HOPELESS = -8.0  # log odds so low that the crowd, which can only lower them, need not be counted
-_CLEAR = 5.0  # spots above these log odds are other targets, not a crowd
+_CLEAR = 2.0  # spots above these log odds are other targets, not a crowd
 _CROWD_REACH = (10, 512)  # pixels; anything nearer is the candidate itself, at another scale
 
 

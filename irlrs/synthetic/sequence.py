@@ -15,7 +15,7 @@ _LEAST_SIDE = 32
 # Each target: its loop's centre (shares of the frame), peak contrast in counts, width and speed in pixels.
 _TARGETS = (
     ((0.20, 0.30), 900.0, 1.5, 1.3),
-    ((0.36, 0.70), 450.0, 1.1, -0.9),
+    ((0.36, 0.70), 650.0, 1.1, -0.9),
     ((0.78, 0.45), 700.0, 1.0, 0.7),
 )
 
