@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from irlrs.errors import InputError
 
-_MISSING = re.compile(r"|[+-]?nan|n/?a|#n/a|null|none|-+|\?|\*+", re.I)
+_MISSING = re.compile(r"|[+-]?(?:nan|inf|infinity)|n/?a|#n/a|null|none|-+|\?|\*+", re.I)
 _NUMBER = re.compile(
     r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+|\d{1,3}(?:[.,]\d{3})+(?:[.,]\d*)?)(?:[ed][+-]?\d+)?%?", re.I
 )

@@ -11,7 +11,7 @@ from irlrs.io.files import File, listed, redact
 from irlrs.io.text import read_text
 
 _MOST_BYTES = 4 << 20
-_MOST_VALUES = 1_000_000  # with aliases expanded
+_MOST_VALUES = 200_000  # with aliases expanded
 
 Model = TypeVar("Model", bound=BaseModel)
 

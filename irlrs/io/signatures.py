@@ -99,9 +99,7 @@ def _pixel(source: Source, position: Any) -> Array:
 
 
 def _is_plain_numbers(values: Any) -> bool:
-    if isinstance(values, list | tuple):
-        return all(map(_is_plain_numbers, values))
-    return isinstance(values, int | float | np.number)
+    return all(isinstance(value, int | float | np.number) for value in values)
 
 
 class _Resolver:

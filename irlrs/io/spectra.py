@@ -53,6 +53,7 @@ def without_markers(values: Array) -> Array:
 
 def looks_like_wavelengths(column: Array) -> bool:
     """Positive, and running one way in even steps, apart from gaps and overlaps between spectrometers."""
+    column = column[np.isfinite(column)]
     if len(column) < 2 or not np.all(column >= 0.1):
         return False
     steps = np.diff(column) * np.sign(column[-1] - column[0])

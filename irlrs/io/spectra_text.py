@@ -65,16 +65,17 @@ def _is_unnamed_axis(series: Array, name: str, bands: Bands | None, label: objec
     first, others = series[0], np.nan_to_num(series[1:])
     if bands and bands.matches(to_nanometres(first)):
         return True
-    if first.min() > 300 and first.min() > 20 * others.max():  # nanometres, in whatever order
+    low, high = np.nanmin(first), np.nanmax(first)
+    if low > 300 and low > 20 * others.max():  # nanometres, in whatever order
         return True
-    if not looks_like_wavelengths(first) or (name.lower() in ("band", "channel") and first.min() < 300):
+    if not looks_like_wavelengths(first) or (name.lower() in ("band", "channel") and low < 300):
         return False
     # A smooth rising spectrum looks the same, and then the others resemble it.
-    if bands and bands.fits(len(first)) and np.abs(others - first).max() < 0.3 * first.max():
+    if bands and bands.fits(len(first)) and np.nanmax(np.abs(others - first)) < 0.3 * high:
         if name:
             return False
         raise InputError(
-            f"{label}: the first column, {first.min():g} to {first.max():g}, could be wavelengths or a "
+            f"{label}: the first column, {low:g} to {high:g}, could be wavelengths or a "
             "spectrum. Name the columns in a header line, with `wavelength` over the wavelengths if any."
         )
     return True
@@ -98,7 +99,7 @@ def split_wavelengths(
         elif names[rows[0]].lower() in ("band", "channel"):
             rows.pop(0)
     rows = [row for row in rows if row not in axes]
-    if not rows:
+    if not rows or (bands and not axes and bands.matches(to_nanometres(series[rows[0]]))):
         raise InputError(f"{label} holds wavelengths or widths, but no spectrum.")
     wavelength = None
     if axes:

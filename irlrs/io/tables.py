@@ -14,7 +14,12 @@ from irlrs.errors import InputError
 from irlrs.io.numerals import decimal_mark, is_missing, is_number, to_number
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-_COMMENT = re.compile(r"\s*(?:#(?!N/A)|%|//|!|;(?=\s*[^\W\d]))+\s*")
+_ERROR_CELL = r"#(?:N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)"
+_COMMENT = re.compile(rf"\s*(?:(?!{_ERROR_CELL})#+|%+|//|!|;+(?=\s*[^\W\d][^;]*$))\s*")
+# Full-width digits and signs, and the spaces that are not blanks.
+_PLAIN = {ord(char) + 0xFEE0: char for char in "0123456789.,+-;"} | {0x200B: ""}
+_PLAIN |= dict.fromkeys((0xA0, 0x2009, 0x202F, 0x3000), " ")
+_BROKEN_CELL = re.compile(r'(?<![^,;\t\n])"(?:[^"]|""){0,2000}+"(?![^,;\t\n])')
 _UNIT = re.compile(r"[(\[]?(?:[nuµμ]m|microns?|%|-|percent|px|pixels?|)[)\]]?", re.I)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(?:e[+-]?\d+)?%?", re.I)
 
@@ -101,9 +106,32 @@ def _numbers_its_columns(rows: list[list[str]]) -> bool:
     return rows[0][0] == "" or not any(cell.isdigit() for cell in rows[1] + rows[2])
 
 
+def _numbered_lines(text: str) -> list[tuple[int, str]]:
+    """The lines that are not empty. A quoted cell may run over several."""
+    text = _BROKEN_CELL.sub(lambda cell: cell[0].replace("\n", "\r"), text.translate(_PLAIN))
+    lines, number = [], 1
+    for line in text.split("\n"):
+        if line.strip(' \t,;|"'):
+            lines.append((number, line.replace("\r", " ")))
+        number += 1 + line.count("\r")
+    return lines
+
+
+def _is_faulty_row(cells: list[str], numeric: list[bool]) -> bool:
+    """Whether a line above the first sound row is a row too, and must not pass for a title."""
+    if len(cells) != len(numeric):
+        return False
+    wanted = [cell for cell, is_numeric in zip(cells, numeric, strict=True) if is_numeric]
+    others = [cell for cell in wanted if not is_number(cell)]
+    if len(others) == 1 and re.search(_ERROR_CELL, others[0]):
+        return True
+    return len(wanted) > 1 and (
+        is_number(wanted[0]) or (len(others) == 1 and bool(re.search(r"\d", others[0])))
+    )
+
+
 def parse_table(text: str, label: object) -> Table:
-    text = re.sub("[\u00a0\u2009\u202f\u3000]", " ", text).replace("\u200b", "")
-    everything = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
+    everything = _numbered_lines(text)
     declared = re.fullmatch(r'"?sep=(.)"?[\s,;]*', everything[0][1]) if everything else None
     everything = everything[1:] if declared else everything
     content = [(number, line) for number, line in everything if not _COMMENT.match(line)]
@@ -116,7 +144,8 @@ def parse_table(text: str, label: object) -> Table:
     typical = with_numbers[len(with_numbers) // 2 :]
     width = Counter(map(len, typical)).most_common(1)[0][0]
     if delimiter != " ":  # here empty cells keep their place, so trailing ones may be left off
-        width = max(max((i + 1 for i, cell in enumerate(cells) if cell), default=0) for cells in typical)
+        alike = typical + [cells for _, cells in rows if len(cells) == width]
+        width = max(max((i + 1 for i, cell in enumerate(cells) if cell), default=0) for cells in alike)
     columns = [
         [cells[i] for cells in typical if i < len(cells) and not is_missing(cells[i])] for i in range(width)
     ]
@@ -131,13 +160,13 @@ def parse_table(text: str, label: object) -> Table:
     first = next((index for index, (_, cells) in enumerate(rows) if is_row(cells)), None)
     if first is None:
         raise InputError(f"{label}: no line is a row of {width} values. Expected a table of numbers.")
+    for number, cells in rows[:first]:
+        if _is_faulty_row(cells, numeric):
+            raise _bad_row(label, number, cells, width)
     first += _numbers_its_columns([cells for _, cells in rows[first : first + 3]])
     # A lone value that is missing has no number to show that it is a row.
     while width == 1 and first and is_missing(rows[first - 1][1][0]) and rows[first - 1][1][0].strip("-*"):
         first -= 1
-    for number, cells in rows[:first]:
-        if len(cells) == width > 1 and numeric[0] and is_number(cells[0]) and cells[0] != "0":
-            raise _bad_row(label, number, cells, width)
     titles = [line for number, line in everything if number < rows[first][0]]
     body = _body(rows, first, is_row, width, label)
 

@@ -104,8 +104,9 @@ def test_forms_of_a_selection(value, indices):
 
 @pytest.mark.parametrize(
     "select",
-    [{"y": "5:2"}, {"y": 18}, {"y": "a:b"}, {"y": "1.5"}, {"y": "::-1"}, {"y": ""}, {"y": [[1, 5]]}, {"time": 0},
-     {"z": 0}, {"wavelength": "0.4:1.3"}, {"wavelength": "x"}, {"wavelength": "400:500", "band": "9:"}, "y=0:5"],
+    [{"y": "5:2"}, {"y": 18}, {"y": "a:b"}, {"y": "1.5"}, {"y": "::-1"}, {"y": ""}, {"y": [[1, 5]]},
+     {"time": 0}, {"z": 0}, {"wavelength": "0.4:1.3"}, {"wavelength": "x"},
+     {"wavelength": "400:500", "band": "9:"}, "y=0:5"],
 )  # fmt: skip
 def test_wrong_selections(select):
     with pytest.raises(InputError, match="select"):

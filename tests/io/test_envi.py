@@ -44,8 +44,8 @@ def test_no_data_scale_bad_bands_and_units(tmp_path):
     good = np.arange(21) % 4 > 0
     extra = (
         f"; a comment\nWavelength = {braces(WAVELENGTH / 1000).replace(', ', ',' + chr(10))}\nsensor type =\n"
-        f"BBL = {braces(good * 1.0)}\nData Ignore Value = {CUBE[3, 4, 1]}\nreflectance scale factor = 10000.0\n"
-        "description = {lines = 3\nis only text}"
+        f"BBL = {braces(good * 1.0)}\nData Ignore Value = {CUBE[3, 4, 1]}\n"
+        "reflectance scale factor = 10000.0\ndescription = {lines = 3\nis only text}"
     )
     source = open_source(write_envi(tmp_path / "a.img", extra=extra))
     expected = np.where(CUBE[3, 4, 1] == CUBE, np.nan, CUBE / 1e4).astype(np.float32)[..., good]

@@ -196,7 +196,7 @@ def test_lossless_video(name, frames, tmp_path):
 )
 def test_each_window_of_a_compressed_video_has_its_own_frames(name, codec, tmp_path):
     frames = np.stack([np.roll(np.tile(np.arange(64) * 2, (48, 1)), t, 1) + 3 * t for t in range(40)])
-    write_video(tmp_path / name, frames.astype(np.uint8), codec, "yuv420p", g="8", bf="2")
+    write_video(tmp_path / name, frames.astype(np.uint8), codec, "yuv420p", g="8", bf="2", qmax="3")
     raster = open_source(tmp_path / name).raster
     everything = raster.read(whole(frames.shape))
     assert_allclose(everything.mean(axis=(1, 2)), frames.mean(axis=(1, 2)), atol=1.4)

@@ -85,26 +85,34 @@ class VideoFrames(Raster):
         return Cropped(part, (slice(0, part.shape[0]), *window[1:]))
 
 
+def _is_cut_short(container: Any, stream: Any, count: int, seconds: float) -> bool:
+    """Whether the header promises more than was found. Demuxers end quietly where a file breaks off."""
+    slack = 1.5 / float(stream.average_rate or 25)
+    if "matroska" in container.format.name:
+        return seconds + max(slack, 0.1) < (container.duration or 0) / 1e6
+    if container.format.name == "avi":  # it counts dropped frames too, which have no data
+        return count < stream.frames and seconds + slack < stream.frames * stream.time_base
+    return count < stream.frames
+
+
 def _index(file: File) -> tuple[list[Any], list[Any]]:
     """The time stamps of all frames and of the key frames, without decoding any."""
-    stamps, keys, count = [], [], 0
+    stamps, keys, count, seconds = [], [], 0, 0.0
     with _opened(file) as (container, stream):
-        for packet in container.demux(stream):
+        for packet in container.demux():
+            if packet.pts is not None:
+                seconds = max(seconds, float((packet.pts + (packet.duration or 0)) * packet.time_base))
+            if packet.stream.index != stream.index or not packet.size:
+                continue
             if packet.is_corrupt:
                 raise ValueError(f"it breaks off at frame {count}")
-            count += packet.size > 0
-            if packet.size and not packet.is_discard:
+            count += 1
+            if not packet.is_discard:
                 stamps.append(packet.pts)
-            if packet.size and packet.is_keyframe:
+            if packet.is_keyframe:
                 keys.append(packet.pts)
-        # AVI counts dropped frames, which have no data, so there the last stamp tells how far it runs.
-        reached = (
-            max(count, 1 + max((s for s in stamps if s), default=0))
-            if container.format.name == "avi"
-            else count
-        )
-        if not stamps or reached < stream.frames:
-            raise ValueError(f"it has {count} frames, but its header describes {stream.frames}")
+        if not stamps or _is_cut_short(container, stream, count, seconds):
+            raise ValueError(f"it ends after {count} frames, sooner than its header says")
     return stamps, keys
 
 
