@@ -20,9 +20,9 @@ from irlrs.detectors.contract import CubeDetector, CubeParameters, Model, Needs,
 from irlrs.kernels.pixel_sums import blocks, weighted_sums
 from irlrs.kernels.tail import fit_tail, histogram, tail_probability
 
-_FILLED = (0.6, 0.9)  # estimated fills at which a pixel starts to count as filled, and counts fully
+_FILLED = (0.7, 1.0)  # estimated fills at which a pixel starts to count as filled, and counts fully
 _MOST_LENIENT = 0.99  # the strict test always keeps a little of the budget
-_LOOK_ALIKE = 0.3  # the roughness when pixels seem filled only in the strongest components
+_LOOK_ALIKE = 0.2  # the roughness when pixels seem filled only in the strongest components
 _MATCH = 1.0  # deviations above which a pixel helps to refine the signature
 _SIGNATURE_WEIGHT = 0.3  # of each given spectrum in its refined form, beside 1 for the matches
 _ANOMALY_CREDIT = 3.0  # the most, in deviations, that being unusual adds
@@ -78,7 +78,7 @@ def _rank(scene: statistics.Scene, parameters: HybridParameters) -> int:
 
 def _plan_survey(scene: statistics.Scene, model: Model, parameters: HybridParameters) -> Model:
     offsets, rank = model["signature"] - scene.mean, _rank(scene, parameters)
-    strict, lenient, coarse = (Metric.of(scene, components) for components in (None, rank, rank // 2))
+    strict, lenient, coarse = (Metric.of(scene, components) for components in (None, rank, rank // 4))
     return {
         "done": np.array(False),
         "stage": np.array(_SURVEY),

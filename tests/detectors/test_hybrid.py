@@ -45,7 +45,7 @@ def test_faint_implants_get_the_strict_test_and_the_matched_filters_accuracy(imp
 
 def test_a_signature_from_the_scene_gets_the_lenient_test_unless_told_otherwise():
     picked = PIXELS[TRUTH][::4]
-    assert lenient_share(PIXELS, picked) == lenient_share(PIXELS, picked.mean(axis=0)) == 0.99
+    assert lenient_share(PIXELS, picked) == lenient_share(PIXELS, picked.mean(axis=0)) == pytest.approx(0.99)
     assert lenient_share(PIXELS, picked, roughness=0) == 0
 
 
@@ -53,7 +53,7 @@ def test_a_miscalibrated_signature_is_forgiven(real_data):
     scene = io.loadmat(real_data / "cubes" / "abu-airport-4.mat")
     cube, truth = scene["data"], scene["map"].ravel() > 0
     rough = cube[scene["map"] > 0].mean(axis=0) * np.random.default_rng(0).normal(1, 0.01, cube.shape[2])
-    assert lenient_share(cube, rough) == pytest.approx(0.297)
+    assert lenient_share(cube, rough) == pytest.approx(0.198)
     ours, theirs = (auc(scores(method, cube, rough), truth) for method in ("hybrid", "matched-filter"))
     assert ours > max(0.97, theirs + 0.05)
 
