@@ -19,7 +19,7 @@ from irlrs.metrics.matching import match_objects
 MASK_SUFFIXES = {"sirst": "_pixels0", "irstd-1k": "", "no-target": None}
 MISS_COST = 3.0  # a missed target counts as this many small false alarms
 SMALL_AREA = 15  # pixels; a larger false alarm costs in proportion to its area
-IMPLANT_WEIGHT = 0.1  # as a share of a real target's
+IMPLANT_WEIGHT = 0.05  # as a share of a real target's
 RIDGE = 0.5
 FOLDS = 5
 EIGHT = np.ones((3, 3))

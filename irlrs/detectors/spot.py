@@ -18,7 +18,6 @@ from irlrs.detectors.verdict import VerdictParameters, paint
 from irlrs.kernels.smoothing import blur, box_mean
 
 _LEAST_ODDS = -6.0  # log odds under which a candidate is not worth outlining; below every cut
-_HULL_ODDS = 2.0  # a doubtful candidate is not widened to a hull, which would cost many false pixels
 _OWN_SHARE = 0.6  # an outline with less of its own is another view of an object that is already painted
 _FAINT = 0.002  # the most that any other pixel scores
 
@@ -56,7 +55,7 @@ def draw(frame: Frame, table: Table, odds: Array) -> Array:
         y, x = int(table["y"][row]), int(table["x"][row])
         if taken[y, x]:
             continue
-        window, outline, height = grow(frame, y, x, int(table["scale"][row]), hull=odds[row] > _HULL_ODDS)
+        window, outline, height = grow(frame, y, x, int(table["scale"][row]))
         own = outline & ~taken[window]
         if own.sum() > _OWN_SHARE * outline.sum():
             paint(score[window], own, height, np.logaddexp(0, odds[row]))

@@ -14,6 +14,7 @@ from irlrs.kernels.smoothing import box_mean
 CONTEXT = 96  # pixels: how far the widest window reaches
 _BATCH = 512  # candidates described at once, which bounds the memory
 _CLEAN = -2.7  # beyond 15 times its clutter, a cleaner candidate is no likelier to be a target
+_SMALL = 33  # pixels at half height
 _RADIUS = 8
 _DY, _DX = np.mgrid[-_RADIUS : _RADIUS + 1, -_RADIUS : _RADIUS + 1]
 _DISTANCE = np.hypot(_DY, _DX)
@@ -66,7 +67,7 @@ def _describe_layer(frame: Frame, layer: Layer, noise: Array, energy: Array) -> 
         "strength": strength,
         "bias": np.ones(len(y)),
         "coarseness": np.full(len(y), np.log(scale) ** 2),
-        **_shape(reach),
+        **_shape(reach, scale),
         "saddle": saddle,
         "in_view": seen[:, _DISTANCE < 3.5].mean(axis=1),
         "noise": log_share(noise[y, x], contrast),
@@ -93,7 +94,7 @@ def _reach(relief: Array) -> Array:
     return reach
 
 
-def _shape(reach: Array) -> Table:
+def _shape(reach: Array, scale: int) -> Table:
     body, top = (np.clip((reach - level) * 5 + 0.5, 0, 1) for level in (0.5, 0.75))
     area = body.sum(axis=(1, 2)) + 0.3
 
@@ -106,6 +107,7 @@ def _shape(reach: Array) -> Table:
     return {
         "size": size,
         "size_squared": size**2,
+        "bulk": np.maximum(np.log(area * scale**2 / _SMALL), 0) ** 2,
         "top": np.log((top.sum(axis=(1, 2)) + 0.3) / area),
         "elongation": np.hypot(yy - xx, 2 * xy) / (yy + xx),
     }

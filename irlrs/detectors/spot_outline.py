@@ -15,7 +15,7 @@ _RADIUS = 36
 _HULL_AREA = (45, 500)  # pixels
 
 
-def grow(frame: Frame, y: int, x: int, scale: int, *, hull: bool) -> tuple[Window, Array, Array]:
+def grow(frame: Frame, y: int, x: int, scale: int) -> tuple[Window, Array, Array]:
     """A window around the candidate, its outline there, and the height above the local background."""
     window = window_around(y, x, _RADIUS, frame.image.shape)
     smooth, valid = blur(frame.image[window], 0.5), frame.valid[window]
@@ -45,8 +45,7 @@ def grow(frame: Frame, y: int, x: int, scale: int, *, hull: bool) -> tuple[Windo
     gap = ndimage.distance_transform_edt(~body)
     height = above((gap > 2) & (gap <= 5))
     outline = region(np.where(gap <= 4, height, -np.inf), body, _LEVELS)
-    if hull:
-        outline = _with_hull(outline, np.where(valid, smooth, -np.inf), (gap > 9) & (gap < 17) & valid)
+    outline = _with_hull(outline, np.where(valid, smooth, -np.inf), (gap > 9) & (gap < 17) & valid)
     return window, ndimage.binary_fill_holes(outline), height
 
 
@@ -63,9 +62,9 @@ def _with_hull(outline: Array, image: Array, far_ring: Array) -> Array:
     def at(level: float) -> Array:
         return joined_to((height > level * height.flat[seed]) | outline, seed)
 
-    if at(0.3).sum() < 1.7 * outline.sum():
+    if (inner := at(0.3).sum()) < 1.7 * outline.sum():
         return outline
     hull = at(0.22)
-    return (
-        hull if _HULL_AREA[0] < hull.sum() < _HULL_AREA[1] and at(0.11).sum() < 1.7 * hull.sum() else outline
-    )
+    has_edge = hull.sum() < 2.5 * inner and at(0.11).sum() < 1.7 * hull.sum()
+    is_whole = hull[1:-1, 1:-1].sum() == hull.sum()
+    return hull if has_edge and is_whole and _HULL_AREA[0] < hull.sum() < _HULL_AREA[1] else outline

@@ -10,21 +10,22 @@ from irlrs.detectors.spot_features import Table
 
 #: Printed by flows/benchmarks/fit_spot.py.
 WEIGHTS = {
-    "bias": -19.895,
-    "coarseness": -1.519,  # the scale that found it
-    "size": -0.84,  # its area at half height, for that scale
-    "size_squared": -0.727,
-    "top": 2.241,  # how much of that area is left at three quarters of its height
-    "elongation": -0.436,
-    "saddle": -6.901,  # the height of the best path from it to its surroundings
-    "in_view": 3.447,  # the share of its neighbourhood that has data
-    "noise": -2.633,  # pixel noise, over its contrast
-    "clutter": -5.266,  # what the low-rank background leaves around it, over what it leaves of it
-    "busyness": -0.836,  # the strongest structure of the wider surroundings, likewise
-    "crowd": -0.95,  # how many doubtful spots of the frame are as strong
+    "bias": -19.313,
+    "coarseness": -0.766,  # the scale that found it
+    "size": -0.619,  # its area at half height, for that scale
+    "size_squared": -0.749,
+    "bulk": -0.383,  # how far that area, in pixels, is beyond a small target's
+    "top": 2.35,  # how much of that area is left at three quarters of its height
+    "elongation": -0.377,
+    "saddle": -6.922,  # the height of the best path from it to its surroundings
+    "in_view": 3.736,  # the share of its neighbourhood that has data
+    "noise": -2.615,  # pixel noise, over its contrast
+    "clutter": -4.609,  # what the low-rank background leaves around it, over what it leaves of it
+    "busyness": -1.118,  # the strongest structure of the wider surroundings, likewise
+    "crowd": -1.273,  # how many doubtful spots of the frame are as strong
 }
 
-_HOPELESS = -8.0  # log odds so low that the crowd, which can only lower them, need not be counted
+_HOPELESS = -8.0  # candidates under these log odds neither count in a crowd nor need theirs counted
 _CLEAR = 2.0  # spots above these log odds are other targets, not a crowd
 _CROWD_REACH = (10, 512)  # pixels; anything nearer is the candidate itself, at another scale
 
@@ -41,16 +42,12 @@ def log_odds_alone(table: Table, weights: Mapping[str, float]) -> Array:
 
 def crowd(table: Table, alone: Array) -> Array:
     """log(1 + a soft count of the doubtful candidates in reach that are at least as strong)."""
-    y, x, power = (
-        table["y"].astype(np.int32),
-        table["x"].astype(np.int32),
-        table["strength"].astype(float) ** 4,
-    )
-    doubt, count = special.expit(_CLEAR - alone), np.zeros(len(y))
     hopeful = np.flatnonzero(alone > _HOPELESS)
+    y, x, power = table["y"][hopeful], table["x"][hopeful], table["strength"][hopeful].astype(float) ** 4
+    doubt, count = special.expit(_CLEAR - alone[hopeful]), np.zeros(len(alone))
     for start in range(0, len(hopeful), 64):
-        rows = hopeful[start : start + 64, None]
-        distance = np.maximum(np.abs(y - y[rows]), np.abs(x - x[rows]))
+        rows = slice(start, start + 64)
+        distance = np.maximum(np.abs(y - y[rows, None]), np.abs(x - x[rows, None]))
         in_reach = (distance > _CROWD_REACH[0]) & (distance < _CROWD_REACH[1])
-        count[rows[:, 0]] = (in_reach * power / (power + power[rows])) @ doubt
+        count[hopeful[rows]] = (in_reach * power / (power + power[rows, None])) @ doubt
     return np.log1p(count)
