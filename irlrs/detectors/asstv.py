@@ -87,7 +87,7 @@ def solve(block: FrameBlock, parameters: AsstvParameters) -> Solution:
 DETECTOR = FrameDetector(
     parameters=AsstvParameters,
     solve=solve,
-    summary="Tensor L2,1 and space-time total variation on blocks of frames: for bright targets in a sequence.",
+    summary="Tensor L2,1 and space-time total variation on blocks of frames: for bright targets.",
     citation="Zhao and Xu (2024), arXiv:2402.18003",
     gives_background=True,
 )

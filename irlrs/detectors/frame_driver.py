@@ -7,7 +7,7 @@ import numpy as np
 
 from irlrs.arrays import Array
 from irlrs.detectors.contract import FrameBlock, FrameDetector, Parameters, Solution
-from irlrs.kernels.holes import fill_holes
+from irlrs.kernels.holes import borrow_from_other_frames, fill_holes
 
 
 def intensity_limits(frames: Array) -> tuple[float, float]:
@@ -35,9 +35,12 @@ def solve_frames(
     valid = np.isfinite(frames)
     if own_high > own_low and valid[scored].any():
         values = (frames.astype(np.float64) - low) / (high - low)
-        if not valid.all():
-            values = np.stack([fill_holes(*pair) for pair in zip(values, valid, strict=True)])
-        solution = detector.solve(FrameBlock(values, valid, scored, background), parameters)
+        block = FrameBlock(values, valid, scored, background)
+        solution = (
+            detector.solve(block, parameters)
+            if valid.all()
+            else _solve_with_holes(detector, parameters, block)
+        )
         score = solution.score if detector.calibrated else solution.score * (high - low)
         behind = None if solution.background is None else solution.background * np.float64(high - low) + low
     else:
@@ -49,3 +52,24 @@ def solve_frames(
 
     behind = with_holes(behind) if background and behind is not None else None
     return replace(solution, score=with_holes(score), background=behind)
+
+
+def _solve_with_holes(detector: FrameDetector[Any], parameters: Parameters, block: FrameBlock) -> Solution:
+    """Cut off the borders that have no data, and fill the other holes."""
+    seen: Array = np.asarray(block.valid.any(axis=0))
+    rows, columns = np.flatnonzero(seen.any(axis=1)), np.flatnonzero(seen.any(axis=0))
+    box = np.s_[:, rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+    values, valid = block.values[box], np.ascontiguousarray(block.valid[box])
+    values, known = (
+        borrow_from_other_frames(values, valid) if parameters.needs().full_block else (values, valid)
+    )
+    values = np.stack([fill_holes(*pair) for pair in zip(values, known, strict=True)])
+    solution = detector.solve(replace(block, values=values, valid=valid), parameters)
+
+    def uncut(image: Array) -> Array:
+        full = np.zeros((len(image), *seen.shape), image.dtype)
+        full[box] = image
+        return full
+
+    background = None if solution.background is None else uncut(solution.background)
+    return replace(solution, score=uncut(solution.score), background=background)

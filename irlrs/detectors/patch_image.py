@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from irlrs.arrays import Array
 from irlrs.detectors.contract import Convergence, FrameBlock, FrameDetector, FrameRule, Needs, Solution
+from irlrs.kernels.holes import beside_wide_holes
 from irlrs.kernels.patches import Fuse, PatchGrid
 
 # A method changes a default by naming the type again, as in `step: Step = 12`.
@@ -92,6 +93,8 @@ def patch_detector(
                     patches, convergence = split(frame, grid, chosen)
                     image += sign * grid.fold(patches, chosen.fuse)
                     records.append(convergence)
+        if not block.valid.all():
+            target[beside_wide_holes(block.valid[block.scored])] = 0
         worst = max(records, key=lambda one: (not one.converged, one.iterations), default=Convergence())
         return Solution(
             score_of(target, chosen.polarity), worst, frames - target if block.background else None

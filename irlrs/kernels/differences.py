@@ -47,7 +47,7 @@ class DifferenceSystem:
 
 
 class DifferenceSplit:
-    """The constraint V = d B along one axis of a float32 tensor, with V soft-thresholded, as a step of ADMM."""
+    """The constraint V = d B along one axis of a float32 tensor, with an L1 penalty on V, in ADMM."""
 
     def __init__(self, shape: tuple[int, ...], axis: int) -> None:
         self._shape = math.prod(shape[:axis]), math.prod(shape[axis:])

@@ -16,6 +16,7 @@ from irlrs.kernels.jit import jit
 from irlrs.kernels.spectral import Rule
 
 _CHUNK = 2**19  # values copied at a time
+_LEAST_SIZE = 1e-6  # of the first eigenvalue: the least scale assumed for the others, as in a flat tile
 _EPSILON = {np.float32: 1e-7, np.float64: 1e-15}
 
 
@@ -35,9 +36,9 @@ def left_pairs(wide: Array, *, double: bool = False, above: float = 0) -> LeftPa
     gram, means = _centred_gram(wide, dtype)
     size = float(np.linalg.norm(gram))
     offsets = means * wide.shape[1] ** 0.5
-    first, first_square = _first_eigenpair(gram, offsets)
+    first, first_square = _first_eigenpair(gram, offsets, size)
     _update(gram, offsets, first, first_square)
-    size = max(size, float(np.linalg.norm(gram)), 1e-14 * first_square, 1e-30)
+    size = max(size, float(np.linalg.norm(gram)), _LEAST_SIZE * first_square, 1e-30)
     # Moved below zero, the first pair cannot be mistaken for one of the null space.
     _update(gram, np.zeros_like(first), first, size)
     options = {"driver": "evr", "subset_by_value": (above**2, np.inf)} if above else {"driver": "evd"}
@@ -77,9 +78,9 @@ def subtract_low_rank(matrix: Array, rule: Rule, cut: float) -> tuple[Array, Arr
 
 def _centred_gram(wide: Array, dtype: type) -> tuple[Array, Array]:
     """The lower triangle of the Gram matrix of the rows less their means, and the means."""
-    gram = np.zeros((len(wide), len(wide)), dtype, order="F")
+    gram: Array = np.zeros((len(wide), len(wide)), dtype, order="F")
     syrk = blas.get_blas_funcs("syrk", (gram,))
-    means = (wide @ np.full(wide.shape[1], 1 / wide.shape[1], np.float32)).astype(dtype)
+    means: Array = (wide @ np.full(wide.shape[1], 1 / wide.shape[1], np.float32)).astype(dtype)
     sums, width = np.zeros(len(wide)), max(256, _CHUNK // len(wide))
     for start in range(0, wide.shape[1], width):
         part = wide[:, start : start + width] - means[:, None]
@@ -91,14 +92,15 @@ def _centred_gram(wide: Array, dtype: type) -> tuple[Array, Array]:
     return gram, means + left_over
 
 
-def _first_eigenpair(centred: Array, offsets: Array) -> tuple[Array, float]:
+def _first_eigenpair(centred: Array, offsets: Array, size: float) -> tuple[Array, float]:
     """By power iteration on centred + offsets offsets'. Zeros if it does not stand clear of the second."""
     vector = offsets
     for _ in range(40):
         vector = vector / max(np.linalg.norm(vector), 1e-300)
         image = _symmetric_product(centred, vector) + offsets * (offsets @ vector)
         square = float(vector @ image)
-        if np.linalg.norm(image - square * vector) < 1e-11 * square:
+        # What is left of this residual couples the pair to the others, whose scale is `size`.
+        if np.linalg.norm(image - square * vector) < 1e-8 * max(size, _LEAST_SIZE * square):
             return vector, square
         vector = image
     return np.zeros_like(offsets), 0.0

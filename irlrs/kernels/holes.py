@@ -22,5 +22,25 @@ def fill_holes(image: Array, valid: Array) -> Array:
     return filled
 
 
+def borrow_from_other_frames(frames: Array, valid: Array) -> tuple[Array, Array]:
+    """Give each invalid pixel of a (time, y, x) block its mean over the frames that have it.
+
+    Returns the frames, and where they now have values. A hole filled from its own frame would flicker.
+    """
+    count = valid.sum(axis=0)
+    mean = np.where(valid, frames, 0).sum(axis=0) / np.maximum(count, 1)
+    return np.where(valid, frames, mean), np.broadcast_to(count > 0, valid.shape)
+
+
+def beside_wide_holes(valid: Array) -> Array:
+    """For (time, y, x) frames, the pixels within 2 of a hole that is at least 3 x 3.
+
+    There, the tip of something that the hole hides looks like a small target. Dead pixels and lines hide
+    nothing of that size.
+    """
+    inside = ~ndimage.maximum_filter(valid, (1, 3, 3), mode="constant", cval=True)
+    return ndimage.maximum_filter(inside, (1, 7, 7))
+
+
 def _sum_pairs(image: Array) -> Array:
     return image[::2, ::2] + image[1::2, ::2] + image[::2, 1::2] + image[1::2, 1::2]

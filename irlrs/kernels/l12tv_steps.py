@@ -28,7 +28,7 @@ class AnchoredTarget:
         """
         pull = weight / max(self._target_size, 1e-30)
         places = self._frame, self._grid.tops, self._grid.lefts, self._grid.patch_shape[1]
-        factors = np.float32([min(1 + pull, 1e30), weight / 2, decay])
+        factors = map(np.float32, (min(1 + pull, 1e30), weight / 2, decay))
         gap, energy = _step(*places, removed, anchor, self.target, self.operand, *factors)
         self._target_size = math.sqrt(energy)
         return math.sqrt(gap) / self._data_size
@@ -66,5 +66,5 @@ def _step(
             target[patch, i], operand[patch, i] = new, data[i] + (dual * decay - new)
             patch_gap += change * change
             patch_energy += new * new
-        gap, energy = gap + patch_gap, energy + patch_energy
+        gap, energy = gap + float(patch_gap), energy + float(patch_energy)
     return gap, energy

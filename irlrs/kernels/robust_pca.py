@@ -41,7 +41,7 @@ class RobustPca:
         Returns the relative residual.
         """
         arrays = self._data, self._removed, self.target, self._dual, self._operand
-        gap = _target_step(*arrays, *np.float32([weight / self.mu, self._decay, power, epsilon]))
+        gap = _target_step(*arrays, *map(np.float32, (weight / self.mu, self._decay, power, epsilon)))
         self.mu, self._removed = self.mu / self._decay, np.empty(0)
         return math.sqrt(gap) / self._size
 
@@ -80,5 +80,5 @@ def _target_step(
             last[i], dual[row, i] = new, clipped * decay
             operand[row, i] = data[row, i] + (clipped * decay - new)
             row_gap += change * change
-        gap += row_gap
+        gap += float(row_gap)
     return gap

@@ -27,7 +27,9 @@ class SpectralShrinker:
         self._tall, self._staleness = data.shape[0] > data.shape[1], staleness
         self._double, self._low_rank = False, True
         wide = self._wide(data)
-        self._probes = np.random.default_rng(0).choice(np.float32([-1, 1]), (wide.shape[1], _PROBES))
+        self._probes = np.random.default_rng(0).choice(
+            np.array([-1, 1], np.float32), (wide.shape[1], _PROBES)
+        )
         self._multiplier = np.zeros(len(wide))  # the singular values of Y / mu
         self._data_values = self._decompose(wide)
         self.largest_value = float(self._data_values[0])

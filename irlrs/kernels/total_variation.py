@@ -131,7 +131,7 @@ def _dot(first: Array, second: Array) -> float:
 
 @jit
 def _newton_solve(noisy: Array, image: Array, masks: Array, weight: np.float32, delta: np.float32) -> float:
-    """Move `image` by one Newton step, solved to a tenth of its residual. Returns the step's squared length."""
+    """Move `image` by a Newton step, solved to a tenth of its residual. Returns its squared length."""
     size, width = len(noisy), len(image) - len(noisy)
     diffusivity, field = np.zeros((2, size), np.float32), np.zeros((2, width + size), np.float32)
     direction, work = np.zeros(size + width, np.float32), np.zeros((3, size), np.float32)
