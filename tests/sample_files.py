@@ -121,6 +121,7 @@ CUBE_WRITERS = {
     "tiled-band.TIF": lambda path: write_geotiff(path, prepare=_tag_wavelengths, interleave="band", **_TILED),
     "plain-pages.tif": lambda path: tifffile.imwrite(path, CUBE.transpose(2, 0, 1), metadata=None),
     "plain-samples.tif": lambda path: tifffile.imwrite(path, CUBE, planarconfig="contig", byteorder=">"),
+    "plain-planes.tif": lambda path: tifffile.imwrite(path, CUBE.transpose(2, 0, 1), planarconfig="separate"),
     "v5.mat": lambda path: scipy.io.savemat(path, _ARRAYS),
     "v7.mat": lambda path: scipy.io.savemat(path, _ARRAYS, do_compression=True),
     "struct.mat": lambda path: scipy.io.savemat(path, {"scene": _ARRAYS}),

@@ -141,6 +141,12 @@ def arrange(stored: Stored, request: Request, label: str, *, keep_2d: bool = Fal
     raster = rearranged(raster, [roles.index(dim) if dim in roles else None for dim in dims])
 
     named = {axis: role_of(name) or "_" for axis, name in zip(stored.axes, given, strict=True)}
+    moved = [axis for axis, role in named.items() if role_of(axis) in ("y", "x") and role in ("time", "band")]
+    if moved and not stored.axes_assumed:
+        warn(
+            f"{label} stores its axes as {','.join(stored.axes)}, but dims names them {','.join(given)}. "
+            "dims renames the axes in their stored order; it does not reorder them."
+        )
     coords = _coordinates(stored, named, dims)
     if "transform" in stored.attrs:
         coords = map_coordinates(stored.attrs["transform"], sizes["y"], sizes["x"]) | coords

@@ -9,6 +9,7 @@ from irlrs.errors import InputError
 from irlrs.io.axes import UnnamedAxesError
 from irlrs.io.files import File, split_entry
 from irlrs.io.opening import as_part, is_catalog, open_source
+from irlrs.io.points import is_labels
 from irlrs.io.registry import ENVI, find_format
 from irlrs.io.selection import taken_indices
 from irlrs.io.signatures import read_spectra
@@ -54,6 +55,8 @@ def _of_spectra(file: File) -> dict[str, Any]:
 def _of_file(part: Part, options: dict[str, Any]) -> dict[str, Any]:
     file, found = part.file, find_format(part.file)
     facts: dict[str, Any] = {"format": found.name if found else "Text", "location": str(file)}
+    if found is None and is_labels(file):
+        return facts | {"kind": "labels"}
     if found is None or (found is ENVI and found.load().is_library(file)):
         return facts | _of_spectra(file)
     if not hasattr(found.load(), "variables"):
@@ -84,8 +87,8 @@ def _of_file(part: Part, options: dict[str, Any]) -> dict[str, Any]:
 def describe(path: Any, **options: Any) -> dict[str, Any]:
     """Facts about an input, a catalog or a file of spectra. `options` are those of `open_source`.
 
-    "kind" is "frames", "cube", "series of cubes", "spectra", "catalog", or "arrays" for a file that
-    needs `variable` or `dims`.
+    "kind" is "frames", "cube", "series of cubes", "spectra", "labels", "catalog", or "arrays" for a file
+    that needs `variable` or `dims`.
     """
     if is_catalog(path):
         from irlrs.io.catalog import describe_catalog, describe_entry

@@ -9,7 +9,7 @@ from irlrs.arrays import Array
 from irlrs.errors import InputError
 from irlrs.io.extent import Extent, refuse_faults
 from irlrs.io.files import File, listed, warn
-from irlrs.io.names import IMAGE_SUFFIXES, frame_numbers, pair_by_name
+from irlrs.io.names import IMAGE_SUFFIXES, frame_numbers, pair_by_name, stem
 from irlrs.io.source import Truth
 from irlrs.io.tables import Table, parse_table
 from irlrs.io.text import read_text
@@ -57,8 +57,11 @@ def _in_result(points: Array, extent: Extent) -> Array:
     return points
 
 
-def _warn_if_renumbered(extent: Extent, file: File) -> None:
+def _warn_if_renumbered(extent: Extent, file: File, last: float) -> None:
+    """`last` is the last frame that the file labels."""
     numbers = frame_numbers(extent.names or [])
+    if extent.names and len(extent.names) == 1 and last >= extent.full[0]:
+        numbers = [int(number) for number in re.findall(r"\d+", stem(extent.names[0]))[-1:]]
     if numbers and extent.names and set(np.subtract(numbers, extent.indices[0]).tolist()) not in ({0}, {1}):
         warn(
             f"{file} counts frames by position, so its frame {extent.indices[0][0]} is {extent.names[0]}. "
@@ -86,7 +89,7 @@ def _hui(lines: list[str], file: File, extent: Extent) -> Truth:
         points += [(int(match[1]), float(y), float(x)) for x, y in objects]
     if missing := sorted(set(extent.indices[0].tolist()) - seen):
         raise InputError(f"{file} has no line for frame {listed(missing)}. Select the frames that it labels.")
-    _warn_if_renumbered(extent, file)
+    _warn_if_renumbered(extent, file, max(seen))
     return _align(_in_result(np.array(points, float).reshape(-1, 3), extent), extent, file)
 
 
@@ -135,7 +138,7 @@ def _timed(table: Table, columns: dict[str, int], points: Array, extent: Extent,
                 f"{file} has points up to frame {times.max():g}, but the input's frames count from 0 to "
                 f"{extent.full[0] - 1}. Those beyond are left out; if the file counts from 1, subtract 1."
             )
-        _warn_if_renumbered(extent, file)
+        _warn_if_renumbered(extent, file, times.max())
         return _in_result(points, extent)
     # With one frame, a `name` column that holds no file names is the targets' own.
     if cells and (extent.full[0] > 1 or any(cell.lower().endswith(IMAGE_SUFFIXES) for cell in cells)):
@@ -146,6 +149,14 @@ def _timed(table: Table, columns: dict[str, int], points: Array, extent: Extent,
             f"{file} has no `frame` or `name` column, but the input has {extent.full[0]} frames."
         )
     return points
+
+
+def is_labels(file: File) -> bool:
+    """Whether a text file holds points or boxes, and not spectra."""
+    lines = read_text(file).split("\n", 50)[:50]
+    names = (set(_find_columns(re.split(r'[\s,;"]+', line))) for line in lines[:5])
+    is_table = any({"y", "x"} < found for found in names)  # `x,y` alone may head a spectrum
+    return file.suffix == ".xml" or is_table or any(_HUI_FRAME.match(line) for line in lines)
 
 
 def read_points(file: File, extent: Extent) -> Truth:

@@ -176,7 +176,7 @@ class Calibrated(Raster):
         self.shape, self.chunks, self.dtype = base.shape, base.chunks, float_for(base.dtype)
 
     def read(self, window: Window) -> Array:
-        stored, calibration = self.base.read(window), self.calibration.within(window)
+        stored, calibration = np.asarray(self.base.read(window)), self.calibration.within(window)
         values = stored.astype(self.dtype)
         with np.errstate(over="ignore", invalid="ignore"):
             if calibration.scales:

@@ -29,7 +29,9 @@ class RawArray(Raster):
 
     def narrow(self, window: Window) -> "RawArray":
         skipped = sum(part.start * stride for part, stride in zip(window, self.strides, strict=True))
-        return RawArray(self.file, self.offset + skipped, shape_of(window), self.stored, self.strides)
+        part = RawArray(self.file, self.offset + skipped, shape_of(window), self.stored, self.strides)
+        part.dtype = self.dtype
+        return part
 
     def read(self, window: Window) -> Array:
         values = np.empty(shape_of(window), self.dtype)

@@ -72,7 +72,8 @@ def reconcile(values: Array, sample: SceneSample, label: object, *, is_fraction:
     factor = scene_scale / own_scale
     after = max(typical / (own * factor), own * factor / typical)
     is_foreign = is_fraction or apart > 50 or not scene.min() / 2 < own < scene.max() * 2
-    if apart > (3 if is_fraction else 10) and is_foreign and after < min(apart, 30):
+    least = 3 if is_fraction else 25 if own > typical else 14  # a bright target is likelier than a black one
+    if apart > least and is_foreign and after < min(apart, 30):
         warn(
             f"{label} is on the {_SCALES[own_scale]} scale and the cube on the {_SCALES[scene_scale]} scale, "
             f"so the signature was multiplied by {factor:g}."

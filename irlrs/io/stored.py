@@ -35,6 +35,7 @@ class Stored:
     wavelength: Array | None = None  # nm
     good_bands: Array | None = None  # bool
     variable: str | None = None
+    axes_assumed: bool = False  # `axes` is only what is usual in this format
     classes: bool = False  # the values are declared to be class numbers
     truth: Any = None
     signature: Any = None
@@ -50,4 +51,12 @@ def check_block(shape: tuple[int, ...], dtype: np.dtype[Any], what: str) -> None
         raise InputError(
             f"{what} has shape {tuple(shape)}, over the {MOST_BYTES >> 30} GiB limit for what must be "
             "decoded in one piece. Save it uncompressed, or in smaller chunks."
+        )
+
+
+def check_image(height: int, width: int, what: object) -> None:
+    if not 0 < height * width <= MOST_PIXELS:
+        raise InputError(
+            f"{what} claims {height} x {width} pixels; the limit for an image is {MOST_PIXELS:,}. "
+            "Save it as one tiled TIFF or as zarr, which are read by window."
         )

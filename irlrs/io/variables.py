@@ -54,7 +54,7 @@ class Variable:
         """All of a small array."""
         if prod(self.shape) > 4 * _MOST_COORDINATE_VALUES:
             raise InputError(f"An array of shape {self.shape} is too large for a coordinate or a signature.")
-        return read_all(self.decoded() if self.is_numeric else self.raster())
+        return np.asarray(read_all(self.decoded() if self.is_numeric else self.raster()))
 
 
 Variables: TypeAlias = dict[str, Variable]
@@ -89,7 +89,7 @@ def choose(variables: Variables, request: Request, label: object) -> str:
     if request.variable is not None:
         return find_variable(variables, request.variable, label)
     excluded = _coordinate_names(variables) | {"signature"}
-    arrays = {n: v for n, v in variables.items() if v.is_numeric and len(v.shape) >= 2}
+    arrays = {n: v for n, v in variables.items() if v.dtype.kind in "buifc" and len(v.shape) >= 2}
     arrays = {n: v for n, v in arrays.items() if base_name(n) not in excluded} or arrays
     arrays = {n: v for n, v in arrays.items() if v.rank >= 2} or arrays
     masks = [name for name in arrays if _MASK_NAME.search(base_name(name)) or arrays[name].dtype == bool]

@@ -71,6 +71,19 @@ def test_masked_big_endian_lazy_and_undecoded_arrays(tmp_path):
             assert_array_equal(values_of(open_source(data)), expected)
 
 
+@pytest.mark.parametrize("engine", [None, "scipy", "h5netcdf"])
+def test_one_frame_of_a_sequence_keeps_its_name(engine, tmp_path):
+    coords = {"time": np.datetime64("2024-01-01", "ns"), "name": np.array("a.png", object), "gain": 2.5}
+    frame = xr.DataArray(FRAMES[0] * 1.0, coords, ("y", "x"))
+    if engine:
+        frame.to_netcdf(tmp_path / "a.nc", engine=engine)
+    source = open_source(tmp_path / "a.nc" if engine else frame)
+    assert {name: value.values.item() for name, value in source.coords.items()} == {
+        "name": "a.png",
+        "gain": 2.5,
+    }
+
+
 def test_a_dataset_brings_its_truth_and_signature():
     data = xr.Dataset(
         {

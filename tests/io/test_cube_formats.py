@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import h5py
+import numcodecs
 import numpy as np
 import pytest
 import scipy.io
@@ -14,6 +15,7 @@ import xarray as xr
 import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 from sample_files import CUBE, CUBE_WRITERS, WAVELENGTH, labelled, values_of, write_geotiff, write_zarr
+from scipy.sparse import csc_array
 
 from irlrs.arrays import whole
 from irlrs.errors import InputError, IrlrsWarning
@@ -147,6 +149,20 @@ def test_geotiff_blocks_left_out_are_no_data_and_overviews_are_ignored(tmp_path)
     assert_array_equal(values_of(open_source(tmp_path / "a.tif")), np.where(cube < 0, np.nan, cube))
 
 
+def test_three_bands_on_a_map_are_a_cube_unless_frames_are_wanted(tmp_path):
+    write_geotiff(tmp_path / "a.tif", CUBE[..., :3].astype("u1"))
+    assert_array_equal(values_of(open_source(tmp_path / "a.tif")), CUBE[..., :3].astype("u1"))
+    grey = open_source(tmp_path / "a.tif", kind="frames")
+    assert grey.dims == open_source(grey.location, **grey.options).dims == ("time", "y", "x")
+
+
+def test_dims_that_contradict_the_file_warn(tmp_path):
+    CUBE_WRITERS["bsq.img"](tmp_path / "a.img")
+    assert_array_equal(values_of(open_source(tmp_path / "a.img", dims="time,y,x")), CUBE.transpose(2, 0, 1))
+    with pytest.warns(IrlrsWarning, match="stores its axes as band,y,x"):
+        open_source(tmp_path / "a.img", dims="y,x,time")
+
+
 def test_a_saved_array_in_tiff_says_how_it_was_read(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", CUBE)
     with pytest.warns(IrlrsWarning, match=r"\(y, x, band\).*dims"):
@@ -174,9 +190,76 @@ def test_matlab_bands_by_pixels(tmp_path):
     assert_array_equal(values_of(open_source(tmp_path / "b.mat", dims="band,y=18*x=35")), CUBE)
 
 
+@pytest.mark.parametrize("compressed", [False, True])
+def test_matlab_variables_equal_scipys(compressed, tmp_path):
+    arrays = {f"of_{dtype}": CUBE[0].astype(dtype) for dtype in ("?", "i1", "u2", "i4", "u8", "f4", "f8")}
+    others = {"empty": [], "complex": CUBE * 1j, "cells": np.array([1, "a"], object), "text": ["ab", "cé"]}
+    content = others | arrays | {"s": {"t": "x", "inner": {"tiny": np.eye(2, dtype="u1")}, "b": CUBE[1]}}
+    scipy.io.savemat(
+        tmp_path / "a.mat", content | {"sparse": csc_array(np.eye(3, 5))}, do_compression=compressed
+    )
+    for name, expected in (
+        arrays | {"s/inner/tiny": np.eye(2, dtype="u1"), "b": CUBE[1], "sparse": np.eye(3, 5)}
+    ).items():
+        assert_array_equal(
+            values_of(open_source(tmp_path / "a.mat", variable=name))[0], expected, strict=True
+        )
+    with pytest.raises(InputError, match="complex"):
+        open_source(tmp_path / "a.mat")
+
+
+def test_a_damaged_matlab_variable_is_refused(tmp_path):
+    scipy.io.savemat(tmp_path / "type.mat", {"data": CUBE})
+    scipy.io.savemat(tmp_path / "checksum.mat", {"data": CUBE}, do_compression=True)
+    for path, place in ((tmp_path / "type.mat", 184), (tmp_path / "checksum.mat", -1)):
+        data = bytearray(path.read_bytes())
+        data[place] ^= 0x70
+        path.write_bytes(data)
+        with pytest.raises(InputError, match=path.name):
+            open_source(path)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"compressors": zarr.codecs.GzipCodec(), "serializer": zarr.codecs.BytesCodec(endian="big")},
+        {"compressors": zarr.codecs.BloscCodec(), "chunk_key_encoding": {"name": "v2", "separator": "."}},
+        {"filters": [zarr.codecs.TransposeCodec(order=(2, 0, 1))]},
+        {"compressors": [zarr.codecs.ZstdCodec(), zarr.codecs.Crc32cCodec()]},
+        {"zarr_format": 2, "dtype": ">f4", "compressors": {"id": "zlib"}, "fill_value": np.nan},
+        {
+            "zarr_format": 2,
+            "compressors": {"id": "blosc"},
+            "chunk_key_encoding": {"name": "v2", "separator": "/"},
+        },
+        {"zarr_format": 2, "order": "F"},
+        {"zarr_format": 2, "filters": [numcodecs.Delta("<i2")]},
+    ],
+)
+def test_zarr_layouts_equal_zarr(options, tmp_path):
+    options = {"dtype": "i2", "fill_value": 7} | options
+    array = zarr.create_array(
+        tmp_path / "a.zarr", name="g/a", shape=CUBE.shape, chunks=(7, 20, 30), **options
+    )
+    array[:12] = CUBE[:12]
+    assert_array_equal(
+        open_source(tmp_path / "a.zarr", kind="cube").raster.read(np.s_[3:18, 9:35, 2:20]),
+        array[3:, 9:, 2:20],
+    )
+
+
+@pytest.mark.parametrize("name", ["three.zarr", "plain-sharded.zarr"])
+def test_a_store_that_has_gone_is_not_read_as_fill_values(name, tmp_path):
+    CUBE_WRITERS[name](tmp_path / name)
+    source = open_source(tmp_path / name, kind="cube")
+    (tmp_path / name).rename(tmp_path / "moved")
+    with pytest.raises(InputError, match="does not exist"):
+        values_of(source)
+
+
 def test_a_rewritten_matlab_file_is_read_again(tmp_path):
     for cube in (CUBE, CUBE + 1):
-        scipy.io.savemat(tmp_path / "a.mat", {"data": cube})
+        scipy.io.savemat(tmp_path / "a.mat", {"data": cube}, do_compression=True)
         values_of(source := open_source(tmp_path / "a.mat"))[:] = 0
         assert_array_equal(values_of(source), cube)
 

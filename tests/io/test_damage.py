@@ -52,7 +52,17 @@ def read_raster(path):
 
 @pytest.mark.parametrize(
     "name",
-    ["bsq.img", "tiled.tif", "plain-pages.tif", "v7.mat", "records.nc", "stored.npz", "a.png", "a.bmp"],
+    [
+        "bsq.img",
+        "tiled.tif",
+        "plain-pages.tif",
+        "v7.mat",
+        "struct.mat",
+        "records.nc",
+        "stored.npz",
+        "a.png",
+        "a.bmp",
+    ],
 )
 def test_rasters(name, tmp_path):
     CUBE_WRITERS.get(name, Image.fromarray(FRAMES[0]).save)(tmp_path / name)

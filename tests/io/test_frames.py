@@ -85,8 +85,9 @@ def test_tiff_stacks(options, tmp_path):
 
 def test_tiff_series_of_cubes_three_frames_and_white_as_zero(tmp_path):
     series = DEEP.reshape(2, 6, 20, 30)
-    tifffile.imwrite(tmp_path / "a.tif", series, imagej=True, metadata={"axes": "TCYX"})
-    assert_array_equal(values_of(open_source(tmp_path / "a.tif")), series.transpose(0, 2, 3, 1))
+    for options in ({"imagej": True}, {"ome": True}, {}):
+        tifffile.imwrite(tmp_path / "a.tif", series, metadata={"axes": "TCYX"}, **options)
+        assert_array_equal(values_of(open_source(tmp_path / "a.tif")), series.transpose(0, 2, 3, 1))
     tifffile.imwrite(tmp_path / "b.tif", DEEP[:3], photometric="rgb", planarconfig="separate")
     assert_array_equal(values_of(open_source(tmp_path / "b.tif")), DEEP[:3])
     tifffile.imwrite(tmp_path / "c.tif", FRAMES[0], photometric="miniswhite")
@@ -127,6 +128,12 @@ def test_gaps_and_masks_among_frames_warn(tmp_path):
     write_frames(folder, FRAMES[:1], "run7_{:03}_mask.png")
     with pytest.warns(IrlrsWarning, match="run7_000_mask"):
         open_source(folder)
+
+
+def test_a_preview_beside_a_cube_warns(tmp_path):
+    (write_frames(tmp_path, FRAMES[:1]) / "cube.hdr").touch()
+    with pytest.warns(IrlrsWarning, match=r"To read cube\.hdr"):
+        open_source(tmp_path)
 
 
 def test_a_folder_of_bands(tmp_path):

@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from sample_files import result_like, values_of
 
 from irlrs.io import describe, open_source, open_truth
 from irlrs.io.files import File
+from irlrs.io.registry import MATLAB
 from irlrs.io.signatures import read_spectra
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -60,6 +62,16 @@ def test_values_and_places_equal_rasterio(name, real_data):
         )
         assert_allclose(source.attrs["transform"], data.transform[:6])
         assert rasterio.CRS.from_wkt(source.attrs["crs"]).to_epsg() == data.crs.to_epsg()
+
+
+def test_matlab_5_equals_scipy(real_data):
+    paths = sorted(real_data.glob("cubes/**/*.mat"))[::2] + sorted(real_data.glob("spectra/*.mat"))
+    assert paths
+    for path in paths:
+        theirs = scipy.io.loadmat(path)
+        for name, variable in MATLAB.load().variables(File.at(path)).items():
+            assert np.array_equal(variable.values(), theirs.pop(name))
+        assert all(name.startswith("__") for name in theirs)
 
 
 def test_matlab_73_equals_h5py_with_the_axes_reversed(real_data):

@@ -225,7 +225,7 @@ def test_wrong_arrays(signature):
 
 @pytest.mark.parametrize("scene_scale", [1, 100, 10000])
 @pytest.mark.parametrize("own_scale", [1, 100, 10000])
-@pytest.mark.parametrize("brightness", [0.15, 1, 1.9])
+@pytest.mark.parametrize("brightness", [0.3, 1, 1.9])
 def test_scales_are_reconciled(scene_scale, own_scale, brightness):
     scene, spectrum = open_source(CUBE / 1e4 * scene_scale, kind="cube"), ONE * brightness
     if scene_scale == own_scale:
@@ -240,6 +240,13 @@ def test_a_signature_in_the_cubes_own_units_is_never_changed(gain):
     scene = open_source(CUBE / 1e4 * gain, kind="cube")
     for brightness in (0.15, 7):
         assert_array_equal(resolved(ONE * gain * brightness, scene), [ONE * gain * brightness])
+
+
+@pytest.mark.parametrize("gain", [3, 250])
+def test_a_very_bright_target_is_not_taken_for_another_scale(gain):
+    with pytest.warns(IrlrsWarning, match="differ"):
+        found = resolved(ONE * gain * 20, open_source(CUBE / 1e4 * gain, kind="cube"))
+    assert_array_equal(found, [ONE * gain * 20])
 
 
 def test_scales_that_cannot_be_reconciled_are_reported():

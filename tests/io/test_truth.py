@@ -21,7 +21,7 @@ from sample_files import (
 
 from irlrs.arrays import whole
 from irlrs.errors import InputError, IrlrsWarning
-from irlrs.io import open_source, open_truth, resolve_signatures
+from irlrs.io import describe, open_source, open_truth, resolve_signatures
 from irlrs.io.rasters import read_all
 
 MASKS = FRAMES > 245
@@ -228,6 +228,9 @@ def test_labels_by_position_warn_if_frames_were_left_out(tmp_path):
     (tmp_path / "a.txt").write_text(hui(POINTS))
     with pytest.warns(IrlrsWarning, match=r"frame 0 is f4\.png"):
         open_truth(tmp_path / "a.txt", on_frames().isel(time=slice(4, None)))
+    with pytest.warns(IrlrsWarning, match=r"frame 0 is f7\.png"):
+        open_truth(tmp_path / "a.txt", on_frames().isel(time=7))
+    assert describe(tmp_path / "a.txt")["kind"] == "labels"
 
 
 def voc(boxes, height=20):

@@ -16,6 +16,9 @@ from irlrs.io.rasters import float_for
 from irlrs.io.source import FRAME_DIMS, Cropped, Raster
 from irlrs.io.stored import Request, Stored
 
+# A few images beside one of these are likely its previews.
+_DATA_SUFFIXES = (".hdr", ".mat", ".h5", ".hdf5", ".nc", ".npy", ".npz")
+
 
 class ImageFiles(Raster):
     """An image a frame. Smaller ones are padded: with NaN, or with 0 if they are masks."""
@@ -75,7 +78,7 @@ def read(file: File, request: Request) -> Stored:
     folder, everything = file.listing() or (file, [])
     names = with_suffix(everything, IMAGE_SUFFIXES)
     if not names:
-        held = listed(natural_order(everything), 5) or "no files"
+        held = listed(natural_order(everything), 5) or "no files, and subfolders are not searched"
         raise InputError(
             f"{file} holds no images ({' '.join(IMAGE_SUFFIXES)}); it holds {held}. "
             "Give the folder that holds the frames, or one file."
@@ -96,6 +99,8 @@ def read(file: File, request: Request) -> Stored:
     ]:
         warn(f"{file}: cannot read {listed(broken)}. These frames will fail until the files are repaired.")
     warn_of_odd_numbering(file, names)
+    if len(names) < 4 and (data := with_suffix(everything, _DATA_SUFFIXES)):
+        warn(f"{file} is read as the frames {listed(names)}. To read {listed(data, 3)}, give that file.")
 
     size = max(header.height for header in sound), max(header.width for header in sound)
     dtype = np.result_type(*{header.dtype for header in sound})

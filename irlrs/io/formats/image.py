@@ -17,7 +17,7 @@ from irlrs.io.names import printable
 from irlrs.io.rasters import native
 from irlrs.io.registry import TIFF
 from irlrs.io.source import InMemory
-from irlrs.io.stored import MOST_PIXELS, Request, Stored
+from irlrs.io.stored import Request, Stored, check_image
 
 _PNG = b"\x89PNG\r\n\x1a\n"
 # Named one by one, so that no other decoder of Pillow's ever sees a file.
@@ -55,11 +55,7 @@ def _header(stream: BinaryIO, file: File) -> Header:
     else:
         image = _pillow(stream, start)
         header = Header(image.height, image.width, np.dtype(np.uint16 if image.mode[0] == "I" else np.uint8))
-    if not 0 < header.height * header.width <= MOST_PIXELS:
-        raise InputError(
-            f"{file} claims {header.height} x {header.width} pixels; the limit for an image is "
-            f"{MOST_PIXELS:,}. Save it as a tiled TIFF or as zarr, which are read by window."
-        )
+    check_image(header.height, header.width, file)
     return header
 
 
@@ -72,9 +68,9 @@ def decode(file: File, *, mask: bool = False) -> Array:
     """The (y, x) values. For a mask, any bright colour counts, not its luminance."""
     data = file.read()
     with file.reading("an image"):
-        header = _header(io.BytesIO(data), file)
         if data.startswith(TIFF.starts):
             return TIFF.load().decode_frame(file, mask=mask)
+        header = _header(io.BytesIO(data), file)
         if data.startswith(_PNG) and header.dtype == np.uint16 and data[25] != 0:
             import imagecodecs  # Pillow would cut 16-bit colour to 8 bits
 

@@ -1,82 +1,21 @@
-"""MATLAB files: v5 to v7 through SciPy, and v7.3, which is HDF5 with the axes reversed."""
+"""MATLAB files: v5 to v7, and v7.3, which is HDF5 with the axes reversed."""
 
-import struct
+import re
 from dataclasses import replace
 from functools import partial
 from math import prod
-from typing import Any
 
-import numpy as np
-
-from irlrs.arrays import Array
 from irlrs.errors import InputError
 from irlrs.io.files import File, warn
+from irlrs.io.formats import matlab5
 from irlrs.io.formats.whole import WholeArray
 from irlrs.io.rasters import Unflattened, rearranged
 from irlrs.io.registry import HDF5
-from irlrs.io.source import CUBE_DIMS, InMemory, Raster
-from irlrs.io.stored import MOST_BYTES, Request, Stored
+from irlrs.io.source import CUBE_DIMS, Raster
+from irlrs.io.stored import Request, Stored
 from irlrs.io.variables import Variable, Variables, attach_companions, base_name, stored_from
 
-_INTEGERS = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
-_TYPES = {"double": "f8", "single": "f4", "logical": "?", "sparse": "f8"} | {name: name for name in _INTEGERS}
-
-
-def _load(file: File, name: str) -> Any:
-    from scipy.io import loadmat
-
-    with file.open() as stream:
-        return loadmat(stream, variable_names=[name])[name]
-
-
-def _load_array(file: File, name: str) -> Array:
-    values = _load(file, name)
-    if np.iscomplexobj(values):
-        raise InputError(f"{name} in {file} is complex. Save its magnitude or its real part.")
-    return values.toarray() if hasattr(values, "toarray") else values
-
-
-def _fields(name: str, value: Any) -> Variables:
-    """The arrays in a structure, as `structure/field`."""
-    if not isinstance(value, np.ndarray):
-        return {}
-    if value.dtype.names and value.size == 1:
-        parts = (_fields(f"{name}/{field}", value.flat[0][field]) for field in value.dtype.names)
-        return {key: variable for part in parts for key, variable in part.items()}
-    if value.dtype == object and all(isinstance(c, np.ndarray) and c.dtype.kind == "U" for c in value.flat):
-        value = np.array(["".join(cell.flat) for cell in value.flat], str)
-    return {name: Variable(value.shape, value.dtype, partial(InMemory, value))}
-
-
-def _check_length(file: File, start: bytes) -> None:
-    """Walk the elements, so that a truncated file is refused before any is inflated."""
-    order, size, position = "<" if start[126:] == b"IM" else ">", file.size(), 128
-    with file.open() as stream:
-        while position + 8 <= size:
-            stream.seek(position)
-            position += 8 + struct.unpack(f"{order}II", stream.read(8))[1]
-    if position > size:
-        raise ValueError(f"it has {size:,} bytes, but its variables need {position:,}")
-
-
-def _version_5(file: File, start: bytes) -> Variables:
-    from scipy.io import whosmat
-
-    if start[126:] in (b"IM", b"MI"):
-        _check_length(file, start)
-    with file.open() as stream:
-        listing = whosmat(stream)
-    found = {}
-    for name, shape, kind in listing:
-        if kind in _TYPES:
-            dtype = np.dtype(_TYPES[kind])
-            # Deflate shrinks by 1032 at most, and MATLAB may store a double in one byte.
-            if kind not in ("sparse", "logical") and prod(shape) > 1032 * file.size():
-                raise ValueError(f"{name} claims the shape {shape}, which is more than the file can hold")
-            found[name] = Variable(shape, dtype, partial(WholeArray, file, _load_array, name, shape, dtype))
-        elif kind in ("struct", "cell", "char") and prod(shape) < 1 << 20 and file.size() < MOST_BYTES:
-            found |= _fields(name, _load(file, name))
-    return found
+_NUMERIC_CLASS = re.compile(r"double|single|logical|u?int\d+")
 
 
 def _reversed(variable: Variable) -> Raster:
@@ -86,12 +25,12 @@ def _reversed(variable: Variable) -> Raster:
 def variables(file: File) -> Variables:
     start = file.read(128)
     if not start.startswith(b"MATLAB 7.3") and start[124:] not in (b"\0\x02IM", b"\x02\0MI"):
-        return _version_5(file, start)
+        return matlab5.variables(file)
     return {
         name: Variable(variable.shape[::-1], variable.dtype, partial(_reversed, variable))
         for name, variable in HDF5.load().variables(file).items()
         if not name.startswith("#")
-        and variable.attrs.get("MATLAB_class", "double") in _TYPES
+        and _NUMERIC_CLASS.fullmatch(str(variable.attrs.get("MATLAB_class", "double")))
         and not variable.attrs.get("MATLAB_empty")
     }
 
@@ -130,7 +69,7 @@ def read(file: File, request: Request) -> Stored:
         if flat and all(variable.rank < 3 for variable in found.values()):
             request = replace(request, variable=max(flat, key=lambda name: prod(found[name].shape)))
     stored = attach_companions(stored_from(found, request, file), found, file)
-    shape = stored.raster.shape
+    stored.axes_assumed, shape = True, stored.raster.shape
     if isinstance(stored.raster, WholeArray) and prod(shape) < 1 << 25:
         stored.raster.read((slice(0, 1),) * len(shape))  # damage shows now, and the array stays cached
     if len(shape) == 2 and len(request.dims or "yxb") == 3:

@@ -1,22 +1,23 @@
 """TIFF: one image, pages of frames, or a cube with its bands as samples, as GeoTIFF has them."""
 
 import json
+import re
 from math import prod
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from irlrs.arrays import Array
+from irlrs.arrays import Array, whole
 from irlrs.io.files import File, warn
 from irlrs.io.formats.colour import to_grey, to_mask_level
 from irlrs.io.formats.geotiff import BandNotes, georeference
-from irlrs.io.formats.tiff_pages import OneValue, TiffPages, check_page, opened
+from irlrs.io.formats.tiff_pages import OneValue, TiffPages, check_page, decode_window, opened
 from irlrs.io.names import printable
 from irlrs.io.rasters import Unflattened, calibrated, read_all, rearranged
 from irlrs.io.raw import raw_array
-from irlrs.io.source import Raster
-from irlrs.io.stored import Request, Stored
+from irlrs.io.source import InMemory, Raster
+from irlrs.io.stored import Request, Stored, check_image, unnamed
 
 _WHITE_IS_ZERO, _RGB, _PALETTE, _YCBCR = 0, 2, 3, 6
 _ALPHA = (1, 2)
@@ -63,7 +64,7 @@ def _palette(page: Any, *, mask: bool) -> Array | None:
 
 
 def _declared(tiff: Any, page: Any) -> tuple[tuple[int, ...], str] | None:
-    """The shape of the array that tifffile or ImageJ saved, and its axis letters if they were given."""
+    """The shape of the array that tifffile, ImageJ or OME saved, and its axis letters if they were given."""
     if tiff.is_imagej:
         notes = tiff.imagej_metadata or {}
         counts = {"T": notes.get("frames", 1), "Z": notes.get("slices", 1), "C": notes.get("channels", 1)}
@@ -75,6 +76,18 @@ def _declared(tiff: Any, page: Any) -> tuple[tuple[int, ...], str] | None:
                 "Q": max(notes.get("images", 1) if page.samplesperpixel == 1 else 1, *counts.values(), 1)
             }
         return (*counts.values(), *page.shape), "".join(counts) + page.axes
+    if pixels := re.search(r"<(?:\w+:)?Pixels ([^>]*)>", page.description):  # OME
+        notes = dict(re.findall(r'(\w+)="(\w+)"', pixels[1]))
+        counts = {
+            letter: int(notes.get(f"Size{letter}", 1)) for letter in notes.get("DimensionOrder", "")[:1:-1]
+        }
+        counts = {
+            letter: n
+            for letter, n in counts.items()
+            if n > 1 and (letter != "C" or page.samplesperpixel == 1)
+        }
+        if len(counts) > 1:
+            return (*counts.values(), *page.shape), "".join(counts) + page.axes
     if (text := page.shaped_description) and text.startswith("{"):
         notes = json.loads(text)
         return tuple(notes["shape"]), notes.get("axes", "")
@@ -134,67 +147,80 @@ def _frame(file: File, samples: Raster, page: Any, *, mask: bool) -> Raster:
 def decode_frame(file: File, *, mask: bool) -> Array:
     with opened(file) as tiff:
         page = _pages(tiff, file)[0]
-        raster = _frame(file, _samples(file, [page], 1), page, mask=mask)
-    return read_all(raster)[0]
+        check_image(page.imagelength, page.imagewidth, file)
+        samples = np.empty((1, page.imagelength, page.imagewidth, page.samplesperpixel), page.dtype)
+        decode_window(page, samples[0], whole(samples.shape[1:]))
+        return read_all(_frame(file, InMemory(samples), page, mask=mask))[0]
 
 
-def _name_axes(
-    stored: Stored, declared: tuple[tuple[int, ...], str] | None, request: Request, file: File
-) -> None:
-    """Pages are frames, unless the file's own axis letters or a cube method say otherwise."""
-    shape = stored.raster.shape
-    if declared and len(declared[1]) == len(shape) and set(declared[1]) <= set(_LETTERS):
-        stored.axes = tuple(_LETTERS[letter] for letter in declared[1])
-    elif stored.axes == ("time", "y", "x") and request.kind == "cube":
-        # An array saved as it stood in memory is cut into pages along its first axis, whatever that is.
-        is_array = declared is not None and not declared[1] and not shape[0] != shape[1] == shape[2]
-        stored.axes = ("y", "x", "band") if is_array else ("band", "y", "x")
-        if declared and not declared[1] and request.dims is None:
-            warn(
-                f"{file} holds an array of shape {shape}, which is read as ({', '.join(stored.axes)}). "
-                "If that is wrong, name its axes with dims (--dims)."
-            )
+def _stack(tiff: Any, pages: list[Any], file: File) -> tuple[Raster, tuple[int, ...], str | None]:
+    """(page, y, x, sample), the axes that the pages stand for, and the file's axis letters.
+
+    The letters are "" for a saved array whose axes have no names, and None for plain pages.
+    """
+    first, count = pages[0], len(pages)
+    shape, letters = _declared(tiff, first) or ((), None)
+    if prod(shape) > count * first.size:
+        # Very large stacks have a header for their first page only.
+        if count > 1 or not first.is_final:
+            raise ValueError(f"it describes an array of shape {shape}, but has only {count} pages")
+        count = prod(shape) // first.size
+    leading = tuple(size for size in shape[: len(shape) - len(first.shape)] if size > 1)
+    if prod(shape) != count * first.size:
+        letters = None
+    if letters is None or prod(leading) != count:
+        leading = (count,) if count > 1 else ()
+    return _samples(file, pages, count), leading, letters
+
+
+def _page_axes(
+    raster: Raster, page: Any, leading: int, letters: str | None, request: Request
+) -> tuple[Raster, tuple[str, ...]]:
+    """Take a page's samples as a colour, as bands, or as frames."""
+    is_map, is_planar = _is_georeferenced(page), page.shaped[0] > 1
+    # tifffile saves a stack of three or four frames as the planes of one colour image.
+    is_stack = letters == "" and is_planar and page.photometric == _RGB and not leading and not is_map
+    if request.dims:
+        as_colour = len(request.dims) < leading + 3
+    elif request.truth:
+        as_colour = not is_stack
+    else:
+        as_colour = request.kind == "frames" if is_map else request.kind != "cube"
+        as_colour &= not is_stack
+    if page.samplesperpixel == 1 or (_is_colour(page) and as_colour):
+        return _one_value(raster, page, mask=request.truth), ("y", "x")
+    if is_planar:
+        first = "time" if is_stack and request.kind != "cube" else "band"
+        return rearranged(raster, (0, 3, 1, 2)), (first, "y", "x")
+    return raster, ("y", "x", "band")
+
+
+def _pages_as_cube(shape: tuple[int, ...], letters: str | None, file: File) -> tuple[str, ...]:
+    """Pages are bands, but an array is saved in pages along its first axis, whatever that is."""
+    if letters != "":
+        return ("band", "y", "x")
+    axes = ("band", "y", "x") if shape[0] != shape[1] == shape[2] else ("y", "x", "band")
+    warn(
+        f"{file} holds an array of shape {shape}, which is read as ({', '.join(axes)}). "
+        "If that is wrong, name its axes with dims (--dims)."
+    )
+    return axes
 
 
 def _layout(tiff: Any, pages: list[Any], file: File, request: Request) -> Stored:
-    first = pages[0]
-    declared, count = _declared(tiff, first), len(pages)
-    if declared and prod(declared[0]) > count * first.size:
-        # Very large stacks have a header for their first page only.
-        if count > 1 or not first.is_final:
-            raise ValueError(f"it describes an array of shape {declared[0]}, but has only {count} pages")
-        count = prod(declared[0]) // first.size
-    if declared and prod(declared[0]) != count * first.size:
-        declared = None
-    raster = _samples(file, pages, count)
-    leading = declared[0][: len(declared[0]) - len(first.shape)] if declared else (count,)
-    leading = (
-        tuple(size for size in leading if size > 1) if prod(leading) == count else (count,) * (count > 1)
-    )
-    wants_samples = len(request.dims) == len(leading) + 3 if request.dims else request.kind == "cube"
-    is_picture = not _is_georeferenced(first) or first.dtype == np.uint8
-    # tifffile saves a stack of three or four frames as the planes of one colour image.
-    is_stack = bool(declared) and first.shaped[0] > 1 and not leading and not _is_georeferenced(first)
-    if first.samplesperpixel == 1 or (_is_colour(first) and is_picture and not (wants_samples or is_stack)):
-        raster, axes = _one_value(raster, first, mask=request.truth), ["y", "x"]
-    elif first.shaped[0] > 1:
-        raster, axes = rearranged(raster, (0, 3, 1, 2)), ["time" if is_stack else "band", "y", "x"]
-    else:
-        axes = ["y", "x", "band"]
+    raster, leading, letters = _stack(tiff, pages, file)
+    raster, axes = _page_axes(raster, pages[0], len(leading), letters, request)
     if not leading:
         raster = rearranged(raster, range(1, len(raster.shape)))
     elif len(leading) > 1:
-        raster = Unflattened(raster, 0, leading)
-    axes = (
-        [f"dim_{axis}" for axis in range(len(leading))] + axes
-        if len(leading) > 1
-        else ["time"] * len(leading) + axes
-    )
-    stored = Stored(raster, tuple(axes))
-    _name_axes(stored, declared, request, file)
-    if len(leading) > 1 and "dim_0" in stored.axes:
-        stored.axes = tuple(f"dim_{axis}" for axis in range(len(axes)))
-    return stored
+        raster, axes = Unflattened(raster, 0, leading), unnamed(len(leading) + len(axes))
+    elif len(axes) == 2 and request.kind == "cube" and not request.dims and "T" not in (letters or ""):
+        axes = _pages_as_cube(raster.shape, letters, file)
+    else:
+        axes = ("time", *axes)
+    if letters and len(letters) == len(axes) and set(letters) <= set(_LETTERS):
+        axes = tuple(_LETTERS[letter] for letter in letters)
+    return Stored(raster, axes, axes_assumed=letters is not None or bool(leading))
 
 
 def read(file: File, request: Request) -> Stored:

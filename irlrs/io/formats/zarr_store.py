@@ -13,6 +13,7 @@ from irlrs.arrays import Array, Window
 from irlrs.errors import InputError
 from irlrs.io.conventions import inherited
 from irlrs.io.files import File
+from irlrs.io.formats.zarr_chunks import chunk_files
 from irlrs.io.rasters import native
 from irlrs.io.source import Raster
 from irlrs.io.stored import Request, Stored, check_block
@@ -26,6 +27,8 @@ class ZarrArray(Raster):
         self.chunks = tuple(min(pair) for pair in zip(array.chunks, array.shape, strict=True))
 
     def read(self, window: Window) -> Array:
+        if self.file.is_local:
+            self.file.require()  # else every chunk would pass for missing
         place = ", ".join(f"{part.start}:{part.stop}" for part in window)
         with self.file.reading(f"zarr, at {self.array.path}[{place}]"):
             return native(np.asarray(self.array[window]))
@@ -53,7 +56,7 @@ def _refuse_pickles(file: File, array: Any) -> None:
 def _raster(file: File, array: Any) -> Raster:
     _refuse_pickles(file, array)
     check_block(array.chunks, array.dtype, f"A chunk of {file}")
-    return ZarrArray(file, array)
+    return chunk_files(file, array) or ZarrArray(file, array)
 
 
 def _variable(file: File, array: Any, shared: dict[str, Any]) -> Variable:
