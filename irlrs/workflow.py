@@ -34,9 +34,9 @@ def run_flow(
     overwrite: bool = False,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Run a flow file, and return its metrics and timings by `dataset` and `method`. A second call resumes.
+    """Run a flow file, and return its metrics and timings by `dataset` and `method_name`.
 
-    A run that fails has the status "failed" in the table, and the others finish.
+    A second call resumes. A run that fails has the status "failed" in the table, and the others finish.
 
     Args:
         output: The folder for the results, in place of the flow's own.

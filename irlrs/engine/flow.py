@@ -1,5 +1,6 @@
 """A flow from start to end: check every run, do those that are not done, and gather their figures."""
 
+import itertools
 import json
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -142,10 +143,9 @@ class Flow:
 
     def check_workers(self, sizes: set[tuple[float, int]]) -> None:
         """That every run fits workers of these (memory, threads)."""
-        for step in self.steps:
-            with self.file.faults.at(str(step)):
-                for limit, threads in sizes if step.run else ():
-                    assert step.run is not None
+        for step, (limit, threads) in itertools.product(self.steps, sizes):
+            if step.run is not None:
+                with self.file.faults.at(str(step)):
                     check_memory(step.run.plan, limit, threads)
         self.file.faults.refuse()
 

@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Any
 
+from pydantic import ValidationError
+
 from irlrs.detectors.contract import CubeDetector
 from irlrs.detectors.registry import find_detector, validate_parameters
 from irlrs.engine.flow_schema import VERSION, DataSet, Header, Method
@@ -102,10 +104,11 @@ def folder_name(name: str) -> str:
 def read_flow(path: str | os.PathLike[str], output: str | os.PathLike[str] | None = None) -> FlowFile:
     file = File.at(path)
     file.require()
-    header = validated(Header, _content(file), f"The flow {file}")
+    faults = Faults(file)
+    header = _header(_content(file), faults)
     default = f"results/{os.path.splitext(file.name)[0]}"
     folder = _resolve(header.output or default, file) if output is None else File.at(output).url
-    flow = FlowFile(file, header, folder, Faults(file))
+    flow = FlowFile(file, header, folder, faults)
     for name, content in header.datasets.items():
         with flow.faults.at(f"data set {name}"):
             flow.datasets[name] = _dataset(name, content, file)
@@ -125,6 +128,16 @@ def _content(file: File) -> dict[str, Any]:
     if str(version := content.pop("version")) not in (f"{VERSION}", f"{VERSION}.0"):
         raise InputError(f"{file} has version {version!r}. This irlrs reads flows of version {VERSION}.")
     return content
+
+
+def _header(content: dict[str, Any], faults: Faults) -> Header:
+    with faults.at("the top level"):
+        return validated(Header, content, "It")
+    try:  # go on with the entries alone, to find their faults too
+        return Header.model_validate({key: content.get(key) for key in ("datasets", "methods")})
+    except ValidationError:
+        faults.refuse()
+        raise
 
 
 def _resolve(location: Any, flow: File) -> Any:

@@ -18,7 +18,8 @@ from irlrs.metrics.text import summary_values
 from irlrs.version import __version__
 
 TABLE, FORMAT_KEY, FORMAT = "metrics.zarr", "irlrs_table_format", 1
-_DIMS = ("dataset", "method")
+#: Not "method": xarray's `sel` takes that word for an option of its own, and would select nothing.
+DIMS = ("dataset", "method_name")
 _TEXTS = ("status", "store", "error", "select", "parameters")
 _NUMBERS = ("frames", "detections", "unconverged", "seconds", *RANKINGS)
 _COUNTS = ("targets", "hits", "false_objects", "false_pixels", "pixels")
@@ -82,7 +83,7 @@ def _over_materials(name: str, values: list[float]) -> float:
 def gather(flow: FlowFile, rows: Mapping[tuple[str, str], Row]) -> xr.Dataset:
     datasets, labels = list(flow.datasets), [variant.label for variant in flow.variants]
     table = xr.Dataset(
-        coords={"dataset": np.array(datasets, object), "method": np.array(labels, object)},
+        coords={"dataset": np.array(datasets, object), "method_name": np.array(labels, object)},
         attrs={FORMAT_KEY: FORMAT, "irlrs_version": __version__, "description": flow.header.description},
     )
     for name in dict.fromkeys([*_TEXTS, *_NUMBERS, *(name for row in rows.values() for name in row)]):
@@ -90,13 +91,13 @@ def gather(flow: FlowFile, rows: Mapping[tuple[str, str], Row]) -> xr.Dataset:
         cells = [
             [rows.get((dataset, label), {}).get(name, blank) for label in labels] for dataset in datasets
         ]
-        table[name] = _DIMS, np.array(cells, dtype)
+        table[name] = DIMS, np.array(cells, dtype)
     for key in dict.fromkeys(key for variant in flow.variants for key in variant.point):
-        table.coords[f"grid_{key}"] = "method", _grid_values([v.point.get(key) for v in flow.variants])
+        table.coords[f"grid_{key}"] = "method_name", _grid_values([v.point.get(key) for v in flow.variants])
     wanted = [dataset.rank_by or flow.header.rank_by for dataset in flow.datasets.values()]
     rankings = [name or _default_ranking(table.isel(dataset=index)) for index, name in enumerate(wanted)]
     table.coords["rank_by"] = "dataset", np.array(rankings, object)
-    table["rank"] = _DIMS, np.array([_ranks(table, index, name) for index, name in enumerate(rankings)])
+    table["rank"] = DIMS, np.array([_ranks(table, index, name) for index, name in enumerate(rankings)])
     return table
 
 
@@ -149,7 +150,7 @@ def ranked(table: xr.Dataset, dataset: int) -> xr.Dataset:
     """The runs on one data set, best first."""
     runs = table.isel(dataset=dataset)
     order = np.argsort(runs["rank"].values, kind="stable")
-    return runs.isel(method=order[runs["status"].values[order] != ""])
+    return runs.isel(method_name=order[runs["status"].values[order] != ""])
 
 
 def ranked_text(table: xr.Dataset) -> str:
@@ -159,7 +160,7 @@ def ranked_text(table: xr.Dataset) -> str:
 def _dataset_text(runs: xr.Dataset) -> str:
     by, selections = str(runs["rank_by"].values), runs["select"].values
     columns = {"#": ["-" if np.isnan(rank) else f"{rank:.0f}" for rank in runs["rank"].values]}
-    columns["Method"] = [str(label) for label in runs["method"].values]
+    columns["Method"] = [str(label) for label in runs["method_name"].values]
     for name, (heading, *_) in COLUMNS.items():
         if runs[name].notnull().any() and (name == by or name not in _SHOWN_IF_RANKING):
             columns[heading] = [figure_text(name, value) for value in runs[name].values]

@@ -77,7 +77,7 @@ def draw_roc_3d(ax: Any, named: Named) -> None:
     ax.set(xlabel="Pf", ylabel="τ", zlabel="Pd", xlim=(0, 1), ylim=(0, 1), zlim=(0, 1))
     ax.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1], zticks=[0, 0.5, 1])
     ax.view_init(elev=22, azim=38)
-    ax.set_box_aspect(None, zoom=0.88)
+    ax.set_box_aspect(None, zoom=0.98)
 
 
 def draw_convergence(ax: Axes, histories: Sequence[tuple[Array, Array, bool]]) -> None:
@@ -94,7 +94,8 @@ def draw_convergence(ax: Axes, histories: Sequence[tuple[Array, Array, bool]]) -
 
 
 def draw_rate(ax: Axes, edges: Array, rate: Array) -> None:
-    ax.stairs(rate, edges, fill=True, color=SERIES[0], alpha=0.75)
+    ax.stairs(rate, edges, fill=True, color=SERIES[0], alpha=0.15)
+    ax.stairs(rate, edges, baseline=None, color=SERIES[0], linewidth=1.8)
     ax.set(xlim=(0, edges[-1]), ylim=(0, 1.15 * rate.max() or 1))
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     ax.xaxis.set_major_formatter(EngFormatter(sep=""))
@@ -104,7 +105,7 @@ def draw_rate(ax: Axes, edges: Array, rate: Array) -> None:
 def draw_spectra(ax: Axes, spectra: Spectra) -> None:
     order = np.argsort(spectra.axis, kind="stable")
     steps = np.diff(spectra.axis[order])
-    gaps = np.flatnonzero(steps > 3 * np.median(steps)) + 1 if len(steps) else []  # no line across those
+    gaps = np.flatnonzero(steps > 3 * np.median(steps if len(steps) else 0)) + 1  # no line across those
 
     def draw(rows: Array, **style: Any) -> Any:
         values = np.insert(rows[:, order].astype(float), gaps, np.nan, axis=1)

@@ -3,7 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from irlrs.engine.flow_table import COLUMNS
+from irlrs.engine.flow_table import COLUMNS, DIMS
 
 
 def metrics_frame(metrics: xr.Dataset) -> pd.DataFrame:
@@ -21,8 +21,8 @@ def metrics_frame(metrics: xr.Dataset) -> pd.DataFrame:
 
 def table_frame(table: xr.Dataset) -> pd.DataFrame:
     """A row for each run, best first within each data set."""
-    table = table.expand_dims([dim for dim in ("dataset", "method") if dim not in table.dims])
-    runs = table.to_dataframe(["dataset", "method"])
+    table = table.expand_dims([dim for dim in DIMS if dim not in table.dims])
+    runs = table.to_dataframe(DIMS)
     runs["order"] = runs.groupby("dataset", sort=False).ngroup()
     runs = runs[runs["status"] != ""].sort_values(["order", "rank"], kind="stable")
     frame = pd.DataFrame({"Rank": runs["rank"].astype("Int64")})

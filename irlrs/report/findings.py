@@ -61,6 +61,12 @@ def track_points(view: ResultView, frames: range) -> Columns:
     return take(view.detections, rows, ["time", "y", "x", "track"])
 
 
+def detection_count(view: ResultView, material: int) -> int:
+    if not view.materials:
+        return length(view.detections, "peak")
+    return sum(int(view.is_of(material, block).sum()) for _, block in blocks(view.detections, ["material"]))
+
+
 def detection_rate(view: ResultView, material: int) -> tuple[Array, Array]:
     """The edges of spans of frames, and the mean number of detections a frame in each."""
     edges = np.linspace(0, view.frames, min(view.frames, _MOST_BINS) + 1).astype(int)

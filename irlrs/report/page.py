@@ -13,7 +13,7 @@ from typing import Any
 import jinja2
 import xarray as xr
 
-from irlrs.engine.flow_table import COLUMNS, FORMAT_KEY, TABLE, read_table
+from irlrs.engine.flow_table import COLUMNS, DIMS, FORMAT_KEY, TABLE, read_table
 from irlrs.engine.location import Location
 from irlrs.engine.store import result_attributes
 from irlrs.errors import InputError
@@ -118,18 +118,23 @@ def _flow_at(path: str, options: Options) -> tuple[xr.Dataset, str] | None:
 
 
 def _flow_entries(table: xr.Dataset, folder: str, options: Options) -> list[_Entry]:
-    table = table.expand_dims([dim for dim in ("dataset", "method") if dim not in table.dims])
+    table = table.expand_dims([dim for dim in DIMS if dim not in table.dims])
     entries = []
     for dataset in range(table.sizes["dataset"]):
         runs = table.isel(dataset=dataset).sortby("rank")
-        for run in (runs.isel(method=method) for method in range(runs.sizes["method"])):
-            name, store = f"{run['method'].values} on {run['dataset'].values}", str(run["store"].values)
-            try:
-                rank = float(run["rank"].fillna(0))
-                entries += [_entry(name, f"{folder}/{store}", options, rank)] if store else []
-            except InputError as error:
-                entries.append(_Entry(name, None, str(run["error"].values) or str(error)))
+        for run in (runs.isel(method_name=method) for method in range(runs.sizes["method_name"])):
+            entries += [_flow_entry(run, folder, options)] if run["store"] != "" else []
     return entries
+
+
+def _flow_entry(run: xr.Dataset, folder: str, options: Options) -> _Entry:
+    name, fault = f"{run['method_name'].values} on {run['dataset'].values}", str(run["error"].values)
+    try:
+        entry = _entry(name, f"{folder}/{run['store'].values}", options, float(run["rank"].fillna(0)))
+    except InputError as error:
+        return _Entry(name, None, fault or str(error))
+    is_stale = fault and (entry.view is None or entry.view.attrs["complete"])  # the store of an earlier run
+    return _Entry(name, None, fault) if is_stale else entry
 
 
 def _entry(name: str, result: Any, options: Options, rank: float = 0) -> _Entry:

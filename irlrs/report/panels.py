@@ -19,7 +19,7 @@ WIDTH = 10.0  # inches
 CLOSE_UPS = 8
 _MOST_MARKS, _MOST_TRACKS, _LABELLED_TRACKS = 500, 200, 12
 _SCORE_SIDE = 320  # about the pixels that a panel has on a screen
-_OUTLINED: dict[str, Any] = {"path_effects": [withStroke(linewidth=2.2, foreground="#000000aa")]}
+_OUTLINED: dict[str, Any] = {"path_effects": [withStroke(linewidth=2.6, foreground="#00000099")]}
 _MARKS = {
     "detection": ("o", colours.DETECTION, 12),
     "known target": ("s", colours.TARGET, 17),
@@ -64,6 +64,23 @@ def _show(ax: Axes, picture: Array, area: Window, title: str, **options: Any) ->
     return image
 
 
+def _label(ax: Axes, number: int, x: float, y: float, colour: str) -> None:
+    """A number beside a point, on the side towards the picture's middle."""
+    side = 1 if x < np.mean(ax.get_xlim()) else -1
+    box = {"boxstyle": "round,pad=0.2", "facecolor": "#000000b0", "linewidth": 0}
+    place: dict[str, Any] = {"ha": "left" if side > 0 else "right", "va": "center", "in_layout": False}
+    ax.annotate(
+        str(number),
+        (x, y),
+        (14 * side, 0),
+        textcoords="offset points",
+        color=colour,
+        size="small",
+        bbox=box,
+        **place,
+    )
+
+
 def draw_scene(figure: Figure, view: ResultView, scene: Scene, spectra: Spectra | None = None) -> None:
     """Input, background and score side by side, over a row of enlargements and a cube's spectra."""
     pictures = {}
@@ -89,10 +106,9 @@ def draw_scene(figure: Figure, view: ResultView, scene: Scene, spectra: Spectra 
     marks = marks_of(scene)
     for ax in axes:
         for kind, (x, y) in marks.items() if ax.get_title() != "Background" else ():
-            ax.plot(x, y, **_mark(kind), label=kind)
-    for label, (y, x, _, _) in enumerate(spots, 1):
-        style = {"xytext": (10, 6), "textcoords": "offset points", "color": "white", "fontsize": "small"}
-        axes[0].annotate(str(label), (x, y), **style, **_OUTLINED)
+            ax.plot(x, y, **_mark(kind), **_OUTLINED, label=kind)
+    for number, spot in enumerate(spots, 1):
+        _label(axes[0], number, spot[1], spot[0], "white")
     if spots:
         _draw_close_ups(bands[1], scene, spots)
     if spectra is not None:
@@ -132,7 +148,7 @@ def _draw_close_ups(band: Any, scene: Scene, spots: list[tuple[float, float, flo
         ax.set_title(f"{index + 1}: {caption}", fontsize="small")
         ax.set(xticks=[], yticks=[])
         kind = "missed target" if caption == "missed" else "detection"
-        ax.plot(x, y, **_mark(kind, 2.6))
+        ax.plot(x, y, **_mark(kind, 2.6), **_OUTLINED)
 
 
 def split_tracks(points: Columns) -> list[tuple[int, Array, Array]]:
@@ -146,8 +162,7 @@ def draw_tracks(ax: Axes, points: Columns, image: Array | None, area: Window, ti
     _show(ax, np.full((1, 1, 3), 24, np.uint8) if image is None else colours.paint_input(image), area, title)
     for index, (track, x, y) in enumerate(split_tracks(points)):
         colour = colours.TRACKS[index % len(colours.TRACKS)]
-        ax.plot(x, y, color=colour, linewidth=1.6, label=f"track {track}")
+        ax.plot(x, y, color=colour, linewidth=1.6, label=f"track {track}", **_OUTLINED)
         ax.plot(x[-1:], y[-1:], marker="o", ms=10, mfc="none", mec=colour, mew=1.4)
         if index < _LABELLED_TRACKS:
-            style = {"xytext": (8, 6), "textcoords": "offset points", "color": colour, "fontsize": "small"}
-            ax.annotate(str(track), (x[-1], y[-1]), **style, **_OUTLINED)
+            _label(ax, track, x[-1], y[-1], colour)

@@ -90,5 +90,6 @@ def thumbnails(view: ResultView, material: int, rows: Columns, span: tuple[float
         pictures = [] if image is None else [colours.paint_input(image, share=0)]
         low = min(span[0], colours.score_limits(score)[0])
         pictures.append(colours.paint(score, (low, max(span[1], row["peak"])), colours.SCORE_MAP))
-        items.append(row | {"uris": list(map(picture_uri, pictures)), "name": view.frame_name(time)})
+        shown = [_panel("", picture, area) for picture in pictures]
+        items.append(row | {"pictures": shown, "name": view.frame_name(time)})
     return items

@@ -21,10 +21,10 @@ def take(table: xr.Dataset, rows: Array | slice, names: Sequence[str]) -> Column
     return {name: table.variables[name][rows].values for name in names if name in table.variables}
 
 
-def blocks(table: xr.Dataset, names: Sequence[str], size: int = _BLOCK) -> Iterator[tuple[int, Columns]]:
+def blocks(table: xr.Dataset, names: Sequence[str]) -> Iterator[tuple[int, Columns]]:
     """Each block's first row, and its columns."""
-    for start in range(0, length(table, names[0]), size):
-        yield start, take(table, slice(start, start + size), names)
+    for start in range(0, length(table, names[0]), _BLOCK):
+        yield start, take(table, slice(start, start + _BLOCK), names)
 
 
 def top_rows(table: xr.Dataset, names: Sequence[str], merit: Callable[[Columns], Array], count: int) -> Array:
@@ -46,7 +46,7 @@ def rows_between(table: xr.Dataset, column: str, start: int, stop: int, within: 
 
     def first_reaching(value: int) -> int:
         steps = range(low, high, _BLOCK)
-        first = steps[max(bisect_left(steps, value, key=lambda row: values[row].values) - 1, 0)]
+        first = steps[max(bisect_left(steps, value, key=lambda row: int(values[row].values)) - 1, 0)]
         return first + int(np.searchsorted(values[first : min(first + _BLOCK, high)].values, value))
 
     return slice(first_reaching(start), first_reaching(stop)) if low < high else slice(0, 0)

@@ -33,12 +33,6 @@ class Scene:
     targets: Columns | None  # y, x and found; None without a truth
     is_part: bool
 
-    @property
-    def extent(self) -> tuple[float, float, float, float]:
-        """Left, right, bottom and top, in the result's pixel positions."""
-        y, x = self.area
-        return x.start - 0.5, x.stop - 0.5, y.stop - 0.5, y.start - 0.5
-
 
 def around(y: float, x: float, side: int, bounds: Window) -> Window:
     """A square about a point, moved to lie inside the bounds."""
@@ -87,7 +81,8 @@ def read_image(view: ResultView, time: int, area: Window) -> Array | None:
         values = view.read_input(time, area)
         return None if values is None else values[..., bands]
     planes = [view.read_input(time, area, slice(band, band + 1)) for band in bands]
-    return None if any(plane is None for plane in planes) else np.concatenate(planes, axis=-1)
+    read = [plane for plane in planes if plane is not None]
+    return np.concatenate(read, axis=-1) if len(read) == len(bands) else None
 
 
 def read_scene(view: ResultView, material: int, time: int, area: Window, truth: Any = None) -> Scene:

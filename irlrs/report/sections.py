@@ -14,12 +14,13 @@ from irlrs.engine.tile_table import DONE, FAILED, PENDING
 from irlrs.io import redact
 from irlrs.report import colours, curves, findings, panels, pictures, scenes
 from irlrs.report.pictures import Item
-from irlrs.report.rows import length, take
+from irlrs.report.rows import take
 from irlrs.report.view import ResultView
 
 FIGURES = ("pd", "fa", "iou", "auc", "target_auc")
 _THUMBNAILS, _MOST_TILES, _MOST_MATERIALS, _TRACKED_FRAMES, _HISTORIES = 10, 20, 6, 300, 16
 _LONGEST_TEXT = 400
+_MISSES = "Worst misses"
 _EXTENT = [f"{dim}_{end}" for dim in ("time", "y", "x") for end in ("start", "stop")]
 
 
@@ -60,10 +61,10 @@ def warning(view: ResultView, census: findings.TileCensus | None) -> str:
 
 def _material(view: ResultView, material: int, census: findings.TileCensus | None) -> Item:
     metrics = material_metrics(view, material)
-    time = y = x = None
+    time = None
     if not view.has_mask and census and census.first[DONE] and view.tiles is not None:
         time = int(take(view.tiles, np.array(census.first[DONE][:1]), ["time_start"])["time_start"][0])
-    scene = scenes.read_scene(view, material, *scenes.choose_area(view, material, time, y, x))
+    scene = scenes.read_scene(view, material, *scenes.choose_area(view, material, time))
     part: Item = {
         "name": view.materials[material] if view.materials else "",
         "caption": panels.scene_title(view, scene),
@@ -84,12 +85,16 @@ def _material(view: ResultView, material: int, census: findings.TileCensus | Non
 
 def _gallery(view: ResultView, scene: scenes.Scene, title: str, rows: Any, total: str) -> Item:
     shown = pictures.thumbnails(view, scene.material, rows, colours.score_limits(scene.score))
-    return {"title": title, "total": total, "thumbnails": shown, "has_frames": view.frames > 1}
+    mark = "missed target" if title == _MISSES else "detection"
+    return {"title": title, "total": total, "mark": mark, "thumbnails": shown, "has_frames": view.frames > 1}
 
 
 def _add_detections(part: Item, view: ResultView, scene: scenes.Scene) -> None:
     edges, rate = findings.detection_rate(view, scene.material)
-    count, best = round(rate @ np.diff(edges)), findings.strongest(view, scene.material, _THUMBNAILS)
+    count, best = (
+        findings.detection_count(view, scene.material),
+        findings.strongest(view, scene.material, _THUMBNAILS),
+    )
     extent = f"in {counted(view.frames, 'cube' if view.is_cube else 'frame')}"
     part["figures"].append(("Detections", f"{count:,}", extent))
     total = f"{len(best['peak'])} of {count:,}" + (", the best of each track" if "track" in best else "")
@@ -138,7 +143,7 @@ def _add_metrics(part: Item, view: ResultView, scene: scenes.Scene, metrics: xr.
             ),
         ]
     for kind, title, count, order in (
-        ("target", "Worst misses", targets - hits, "lowest"),
+        ("target", _MISSES, targets - hits, "lowest"),
         ("false_alarm", "Worst false alarms", false, "highest"),
     ):
         rows = findings.faults(view, scene.material, kind, _THUMBNAILS)
@@ -201,8 +206,4 @@ def overview_row(view: ResultView, material: int) -> list[str]:
     figures = [figure_text(name, np.nan if metrics is None else float(metrics[name])) for name in FIGURES]
     if not view.has_mask:
         return [f"{view.frames:,}", "-", *figures]
-    count = length(view.detections, "peak")
-    if view.materials:
-        edges, rate = findings.detection_rate(view, material)
-        count = round(rate @ np.diff(edges))
-    return [f"{view.frames:,}", f"{count:,}", *figures]
+    return [f"{view.frames:,}", f"{findings.detection_count(view, material):,}", *figures]
