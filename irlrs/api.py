@@ -5,8 +5,8 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import dask
 import xarray as xr
+from dask.base import is_dask_collection
 
 from irlrs.engine.conversion import Conversion
 from irlrs.engine.detections import find_detections
@@ -95,7 +95,7 @@ def detect(
         dims=dims,
     )
     planned = make_plan(request)
-    if isinstance(data, str | os.PathLike) or dask.is_dask_collection(data):
+    if isinstance(data, str | os.PathLike) or is_dask_collection(data):
         return detect_lazily(planned)
     client = current_client()
     return detect_now(planned) if client is None else detect_lazily(planned).compute(scheduler=client)

@@ -17,3 +17,25 @@ def real_data():
     if not os.environ.get("IRLRS_DATA"):
         pytest.skip("IRLRS_DATA is not set")
     return Path(os.environ["IRLRS_DATA"]).resolve()
+
+
+@pytest.fixture(scope="module")
+def client():
+    """Two real worker processes on loopback. It is not the current client, so it is used only where given."""
+    from irlrs.engine.workers import local_client
+
+    with local_client(2) as client:
+        yield client
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command in this process, and gives its exit status, stdout and stderr."""
+    from irlrs.cli import main
+
+    def call(*arguments):
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        return (stopped.value.code or 0, *capsys.readouterr())
+
+    return call

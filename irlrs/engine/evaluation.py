@@ -100,9 +100,8 @@ class _MaterialPasses:
                 targets[time.start], found[time.start] = known, matches >= 0
                 bar.update(time.stop - time.start)
 
-            table, hits = (
-                np.concatenate([part[time.start] for time in self.regions.times]) for part in (targets, found)
-            )
+            table: Array = np.concatenate([targets[time.start] for time in self.regions.times])
+            hits = np.concatenate([found[time.start] for time in self.regions.times])
             curve = roc.curve_levels(levels, *((low, high) if low <= high else (0, 0)))
             levels = np.union1d(np.union1d(levels, curve), roc.sample_levels(table["peak"]))
             on, off = np.zeros((2, 2, len(levels)), np.int64)

@@ -163,6 +163,6 @@ def _drain(finished: "queue.SimpleQueue[Future[Any]]") -> "list[Future[Any]]":
 
 
 def _is_disconnected(client: "Client", error: BaseException) -> bool:
-    from distributed.comm import CommClosedError
+    from distributed.comm.core import CommClosedError
 
     return client.status != "running" or isinstance(error, CommClosedError)

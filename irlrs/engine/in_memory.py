@@ -99,14 +99,17 @@ def padded(image: Array, core: Window, window: Window) -> Array:
 
 
 def label_result(plan: Plan, arrays: dict[str, Any]) -> xr.Dataset:
-    """Name the axes of arrays that still have `material` and `time`, whether the result does or not."""
-    all_dims = {name: (*AXES, "band") if tail else AXES for name, tail in plan.job.images.items()}
+    """Name the axes of arrays that may still have a `material` or `time` axis which the result has not."""
+    all_dims: dict[str, tuple[str, ...]] = {
+        name: (*AXES, "band") if tail else AXES for name, tail in plan.job.images.items()
+    }
     all_dims |= {"mask": AXES} | {name: dims for name, (dims, _) in frame_variables(plan.job).items()}
     variables = {}
     for name in sorted(all_dims, key=lambda name: name not in ("score", "mask")):
-        own = plan.own_dims(all_dims[name])
+        array, own = arrays[name], plan.own_dims(all_dims[name])
+        # The axes that the result lacks always come first.
         variables[name] = xr.Variable(
-            own, arrays[name][tuple(slice(None) if dim in own else 0 for dim in all_dims[name])]
+            own, array[(0,) * (array.ndim - len(own))] if array.ndim > len(own) else array
         )
     skeleton = plan.skeleton()
     result = xr.Dataset(

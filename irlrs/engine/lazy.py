@@ -9,10 +9,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.delayed import delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 
@@ -29,7 +29,7 @@ from irlrs.engine.in_memory import (
 )
 from irlrs.engine.job import Job
 from irlrs.engine.plan import Plan
-from irlrs.engine.tiling import Batch
+from irlrs.engine.tiling import Batch, BatchIndex
 from irlrs.engine.work import Scene, Work, merge_limits, sample_history
 from irlrs.io.dask_raster import DaskRaster, assemble
 from irlrs.io.source import InMemory
@@ -53,6 +53,8 @@ def detect_lazily(plan: Plan) -> xr.Dataset:
     def unpack(
         name: str, call: Callable[..., Array], dims: tuple[str, ...], dtype: str, *arguments: Any
     ) -> da.Array:
+        if dims[0] == "material" and job.materials is None:  # slicing it off later would build every task
+            call, dims = partial(_only_material, call), dims[1:]
         letters = {"time": "t", "y": "y", "x": "x"}
         return da.blockwise(
             call,
@@ -91,14 +93,19 @@ def _each(name: str, call: Callable[..., Any], index: str, *arguments: Any) -> d
     )
 
 
+def _each_of_grid(name: str, call: Callable[..., Any], grid: tuple[int, ...], *arguments: Any) -> da.Array:
+    """One call for each position of a grid, given as `block_id`. Its tasks are made only when needed."""
+    chunks, meta = tuple((1,) * size for size in grid), np.empty((0,) * len(grid), object)
+    return da.map_blocks(call, *arguments, name=f"irlrs-{name}-{uuid.uuid4().hex}", chunks=chunks, meta=meta)
+
+
 def _works(plan: Plan) -> da.Array:
     raster, grid, name = plan.source.raster, plan.tiling.grid, f"irlrs-tiles-{uuid.uuid4().hex}"
     # A many-pass reduction reads its input anew each pass; as a dependency, it would all stay in memory.
     is_one_pass = not (plan.job.bands and plan.shares_scenes)
     if not isinstance(raster, DaskRaster) or not (is_one_pass or raster.is_persisted):
-        places = [da.arange(size, chunks=1) for size in grid]
-        held = dask.delayed(_Held(plan), name=f"irlrs-plan-{uuid.uuid4().hex}", traverse=False)
-        return _each("tiles", _own_work, "tyx", held, None, places[0], "t", places[1], "y", places[2], "x")
+        held = delayed(_Held(plan), name=f"irlrs-plan-{uuid.uuid4().hex}", traverse=False)
+        return _each_of_grid("tiles", _own_work, grid, held)
     tasks = {}
     for index in np.ndindex(grid):
         batch = plan.tiling.batch((index[0], index[1], index[2]))
@@ -119,8 +126,8 @@ class _Held:
         self.plan = plan
 
 
-def _own_work(held: _Held, time: Array, down: Array, across: Array) -> Work:
-    return held.plan.work(held.plan.tiling.batch((int(time[0]), int(down[0]), int(across[0]))))
+def _own_work(held: _Held, block_id: BatchIndex) -> Work:
+    return held.plan.work(held.plan.tiling.batch(block_id))
 
 
 def _fed_work(
@@ -133,7 +140,7 @@ def _scenes(plan: Plan, works: da.Array) -> da.Array:
     job = plan.job
     if not job.bands:
         return _each("scene", _merge_limits, "t", _each("limits", Work.limits, "tyx", works, "tyx"), "tyx")
-    models = _each("start", partial(_start, job), "t", da.arange(plan.tiling.grid[0], chunks=1), "t")
+    models = _each_of_grid("start", partial(_start, job), plan.tiling.grid[:1])
     # A graph cannot loop, so it holds every pass that may be needed. Those after the last one read nothing.
     for _ in range(max(plan.tiling.needs.passes, 1) + _BAND_CHECK_PASSES):
         sums = _each("gather", gather_sums, "tyx", works, "tyx", models, "t")
@@ -145,7 +152,7 @@ def _flat(rows: list[list[Any]]) -> list[Any]:
     return [item for row in rows for item in row]
 
 
-def _start(job: Job, time: Array) -> Scene:
+def _start(job: Job, block_id: tuple[int]) -> Scene:
     return [search.start() for search in job.searches()]
 
 
@@ -171,6 +178,10 @@ def _report(solved: _Solved) -> Report:
 
 def _frames(job: Job, reports: list[list[Report]]) -> dict[str, Array]:
     return frame_values(job, _flat(reports))
+
+
+def _only_material(call: Callable[..., Array], *arguments: Any) -> Array:
+    return call(*arguments)[0]
 
 
 def _image(name: str, solved: _Solved) -> Array:

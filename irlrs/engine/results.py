@@ -164,7 +164,7 @@ def _finished_root(location: Location, rewrite: bool) -> xr.Dataset:
 
 
 def _given_input(root: xr.Dataset, request: EvaluationRequest) -> Source:
-    kind = "frames" if "input_range" in root else "cube"
+    kind = "cube" if "band" in root.attrs.get("input", {}).get("sizes", {}) else "frames"
     options = (
         root.attrs.get("input", {}).get("options", {})
         if isinstance(request.source, str | os.PathLike)

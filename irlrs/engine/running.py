@@ -24,6 +24,7 @@ from irlrs.engine.tile_table import TileTable
 from irlrs.engine.workers import check_cluster, check_store_visible, worker_sizes
 from irlrs.errors import InputError
 from irlrs.io import redact
+from irlrs.io.dask_raster import stores_read_by
 from irlrs.kernels.continuity import looks_like_sequence
 
 if TYPE_CHECKING:
@@ -118,9 +119,11 @@ class Run:
 
 def refuse_own_input(output: Location, locations: list[str], *given: Any) -> None:
     """`given` are the user's own arguments: paths, or xarray objects that know the store that they read."""
-    for item in given:
+    for item in given if output.attributes() is not None else ():
         if isinstance(item, xr.DataArray | xr.Dataset):
-            locations = [*locations, str(item.encoding.get("source", ""))]
+            arrays = [item] if isinstance(item, xr.DataArray) else list(item.data_vars.values())
+            graphs = [path for array in arrays if array.chunks for path in stores_read_by(array.data)]
+            locations = [*locations, str(item.encoding.get("source", "")), *graphs]
         elif isinstance(item, str | os.PathLike):
             locations = [*locations, os.fspath(item)]
     for location in locations:

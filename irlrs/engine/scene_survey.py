@@ -3,7 +3,7 @@
 import io
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -29,6 +29,7 @@ class SceneState:
     models: list[Model]  # for each material
     sums: list[RunningSums]  # of the pass under way
     gathered: Array  # which tiles are in those sums
+    seconds: Array  # that each tile has taken so far
     passes: int = 0
 
     @property
@@ -36,7 +37,7 @@ class SceneState:
         return all(map(is_finished, self.models))
 
     def to_bytes(self) -> bytes:
-        arrays = {"gathered": self.gathered, "passes": np.array(self.passes)}
+        arrays = {"gathered": self.gathered, "seconds": self.seconds, "passes": np.array(self.passes)}
         for material, (model, sums) in enumerate(zip(self.models, self.sums, strict=True)):
             for kind, entries in (("model", model), ("high", sums.high), ("low", sums.low)):
                 arrays |= {f"{kind}:{material}:{name}": value for name, value in entries.items()}
@@ -60,6 +61,7 @@ class SceneState:
                 for material in range(materials)
             ],
             arrays["gathered"],
+            arrays["seconds"],
             int(arrays["passes"]),
         )
 
@@ -82,7 +84,7 @@ class SceneSurvey:
         self._unsaved: set[int] = set()
         self._saved_at = time.monotonic()
 
-    def models(self, times: list[int]) -> dict[int, list[Model]]:
+    def fit(self, times: list[int]) -> dict[int, SceneState]:
         self._states = {step: self._load(step) for step in times}
         passes = max(self._plan.tiling.needs.passes, 1)
         total = passes * sum(len(state.gathered) for state in self._states.values())
@@ -106,7 +108,7 @@ class SceneSurvey:
                 bar.total = bar.n  # a model may settle before its last allowed pass
         finally:
             self._save()
-        return {step: state.models for step, state in self._states.items()}
+        return self._states
 
     def _gather(self, times: list[int]) -> Iterator[tuple[tuple[int, int], TileRecord, list[Sums]]]:
         def tasks() -> Iterator[Task[tuple[int, TileRecord]]]:
@@ -138,8 +140,12 @@ class SceneSurvey:
         totals = [RunningSums(dict(running.high), dict(running.low)) for running in state.sums]
         for running, part in zip(totals, sums, strict=True):
             running.add(part)
-        state = SceneState(
-            state.models, totals, state.gathered | (np.arange(len(state.gathered)) == row), state.passes
+        is_this = np.arange(len(state.gathered)) == row
+        state = replace(
+            state,
+            sums=totals,
+            gathered=state.gathered | is_this,
+            seconds=state.seconds + is_this * record.seconds,
         )
         if state.gathered.all():
             models = [
@@ -147,7 +153,11 @@ class SceneSurvey:
                 for search, model, running in zip(self._searches, state.models, totals, strict=True)
             ]
             state = SceneState(
-                models, [RunningSums() for _ in models], np.zeros_like(state.gathered), state.passes + 1
+                models,
+                [RunningSums() for _ in models],
+                np.zeros_like(state.gathered),
+                state.seconds,
+                state.passes + 1,
             )
         self._unsaved.add(step)
         self._states[step] = state
@@ -161,6 +171,7 @@ class SceneSurvey:
             [search.start() for search in self._searches],
             [RunningSums() for _ in self._searches],
             np.zeros(rows.stop - rows.start, bool),
+            np.zeros(rows.stop - rows.start),
         )
 
     def _save_if_due(self) -> None:

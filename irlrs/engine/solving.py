@@ -81,6 +81,7 @@ class Solving:
         self._table = TileTable(self._root, claim)
         self._arrays = {name: stored_planes(self._root, name) for name in plan.job.images}
         self._wanted = ~self._table.has_status(DONE)
+        self._survey_seconds: dict[int, float] = {}
         self.solved = 0
 
     def run(self) -> None:
@@ -96,6 +97,7 @@ class Solving:
                 )
                 for records in self._solve(times, scenes):
                     for record in records:
+                        record.seconds += self._survey_seconds.get(record.tile.row, 0)
                         self._table.add(record)
                     self.solved += len(records)
                     bar.update(min(len(records), count - bar.n))
@@ -119,9 +121,15 @@ class Solving:
 
     def _survey(self, times: list[int]) -> Mapping[int, Scene]:
         if self._plan.job.bands:
-            return SceneSurvey(self._plan, self._executor, self._table, self._claim, self._progress).models(
+            states = SceneSurvey(self._plan, self._executor, self._table, self._claim, self._progress).fit(
                 times
             )
+            self._survey_seconds = {
+                self._plan.tiling.rows_at(time).start + offset: seconds
+                for time, state in states.items()
+                for offset, seconds in enumerate(state.seconds)
+            }
+            return {time: state.models for time, state in states.items()}
         found: dict[int, list[tuple[float, float]]] = defaultdict(list)
         batches = (
             batch

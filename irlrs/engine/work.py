@@ -62,10 +62,11 @@ class Work:
         sums: list[Sums] = []
 
         def step(record: TileRecord, values: Array) -> None:
-            tile = self._cube_tile(record.tile, values)
+            started, tile = time.perf_counter(), self._cube_tile(record.tile, values)
             sums.extend(
                 search.gather(tile, model) for search, model in zip(self.job.searches(), models, strict=True)
             )
+            record.seconds = time.perf_counter() - started
 
         if all(map(is_finished, models)):
             return TileRecord(self.batch.tiles[0]), [{} for _ in models]
@@ -93,7 +94,7 @@ class Work:
             for name, image in images.items():
                 for material, solution in enumerate(solutions):
                     solved = getattr(solution, name)[None] if self.job.bands else getattr(solution, name)
-                    image[(material, *relative(tile.core, core))] = solved[(slice(None), *inside)]
+                    image[material][relative(tile.core, core)] = solved[(slice(None), *inside)]
 
         return list(self._each_tile(step, digest=self.recorded)), images
 

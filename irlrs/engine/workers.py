@@ -48,7 +48,8 @@ def check_cluster(client: "Client", paths: list[str], output: Location, progress
 
         try:
             found = importlib.import_module("irlrs.version").__version__
-            importlib.import_module("irlrs.engine.solving")
+            if found == version:
+                importlib.import_module("irlrs.engine.solving")
         except ImportError as error:
             return f"cannot import irlrs ({error}). Install irlrs {version} there"
         if found != version:

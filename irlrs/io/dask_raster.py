@@ -1,17 +1,23 @@
 """Between rasters and dask arrays, in both directions."""
 
+import io
 import itertools
 import uuid
 import weakref
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-import dask
+import cloudpickle
 import dask.array as da
 import numpy as np
 import xarray as xr
+import zarr
+import zarr.abc.store
+from dask.base import optimize
+from dask.local import get_sync
 from dask.optimization import cull
 
 from irlrs.arrays import Array, Window, clipped, relative, shape_of, whole
@@ -29,7 +35,7 @@ class DaskRaster(Raster):
     """Any dask array, read by computing only the chunks under a window."""
 
     def __init__(self, array: da.Array) -> None:
-        self.shape, self.dtype, self.chunks = array.shape, array.dtype, array.chunksize
+        self.shape, self.dtype, self.chunks = tuple(map(int, array.shape)), array.dtype, array.chunksize
         self.array: da.Array | None = array
         self.name = array.name
         self._edges = [np.cumsum((0, *sizes)) for sizes in array.chunks]
@@ -37,7 +43,7 @@ class DaskRaster(Raster):
     @cached_property
     def graph(self) -> dict[Any, Any]:
         assert self.array is not None
-        return dict(dask.optimize(self.array)[0].__dask_graph__())
+        return dict(optimize(self.array)[0].__dask_graph__())
 
     @cached_property
     def is_persisted(self) -> bool:
@@ -69,7 +75,7 @@ class DaskRaster(Raster):
 
             chunks = get_client().get(graph, keys)
         else:
-            chunks = dask.get(graph, keys)
+            chunks = get_sync(graph, keys)
         return assemble(window, self.extents_of(keys), chunks)
 
     def narrow(self, window: Window) -> Raster:
@@ -90,6 +96,23 @@ def assemble(window: Window, extents: Sequence[Window], chunks: Sequence[Array])
 
 def raster_of(array: da.Array) -> Raster:
     return _OPENED.get(array.name) or DaskRaster(array)
+
+
+def stores_read_by(array: da.Array) -> list[str]:
+    """The paths and URLs of the zarr stores anywhere in an array's graph."""
+    found = []
+
+    class Search(cloudpickle.Pickler):  # type: ignore[misc]
+        def persistent_id(self, item: object) -> object:
+            if isinstance(item, zarr.storage.LocalStore):
+                found.append(str(item.root))
+            elif isinstance(item, zarr.storage.FsspecStore):
+                found.append(item.fs.unstrip_protocol(item.path))
+            return "skipped" if isinstance(item, np.ndarray | zarr.abc.store.Store) else None
+
+    with suppress(Exception):  # a graph that does not pickle is searched as far as it goes
+        Search(io.BytesIO()).dump(array.dask)
+    return found
 
 
 def with_origin(source: Source) -> Source:

@@ -8,7 +8,9 @@ import xarray as xr
 
 def summary_values(metrics: xr.Dataset) -> dict[str, Any]:
     """The figures that describe the whole result: each a number, or a number for each material."""
-    names = [str(name) for name, variable in metrics.data_vars.items() if set(variable.dims) <= {"material"}]
+    names = sorted(
+        str(name) for name, values in metrics.data_vars.items() if set(values.dims) <= {"material"}
+    )
     if "material" not in metrics.dims:
         return {name: metrics[name].values.item() for name in names}
     return {
