@@ -13,11 +13,12 @@ import numpy as np
 from scipy import io, ndimage, stats
 
 import irlrs
+from irlrs.synthetic.cube import make_cube
 
 TUNING = ("abu-airport-1", "abu-beach-2", "abu-urban-1", "hydice-urban")
 HELD_OUT = ("abu-airport-4", "abu-urban-4", "san-diego-1")
 METHODS = ("hybrid", "l2q", "matched-filter", "cem", "ace", "sam", "rx")
-PFAS = np.array([1e-2, 1e-3, 1e-4, 1e-5])
+PFAS = np.array([1e-2, 1e-3, 1e-4, 1e-5, 1e-6])
 SEED, PICKS, MINERALS = 2026, 5, 10
 
 
@@ -55,6 +56,11 @@ def implanted(data, fills):
             cube[truth] += fill * (target - cube[truth])
             cube[decoys] += 2 * fill * (decoy - cube[decoys])
             yield (cube, target, truth, ~truth) if fill else (cube, target, np.zeros_like(truth), order >= 0)
+
+
+def synthetic(size):
+    scene = make_cube(size, bands=50)
+    yield scene.values, scene.signature, scene.truth, ~scene.truth
 
 
 def without_targets(cases):
@@ -120,6 +126,7 @@ def main():
             "The same, targets cut out": without_targets(picked(data, names, 4)),
             "Implants of 3%": implanted(data, (0.03,)),
             "The same, no implants": implanted(data, (0,)),
+            "Synthetic, 1000 x 1000": synthetic(1000),
         }
     )
 

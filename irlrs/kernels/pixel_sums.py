@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.linalg import blas
 
 from irlrs.arrays import Array
 from irlrs.kernels.jit import jit
 
-GRAM_BLOCK = 384  # pixels whose float64 copy stays in the cache
+_GRAM_BLOCK = 192  # pixels whose float64 copy stays in the cache
 
 
 def blocks(pixels: Array, size: int) -> Iterator[Array]:
@@ -16,13 +17,13 @@ def blocks(pixels: Array, size: int) -> Iterator[Array]:
 
 def moments(pixels: Array, origin: Array) -> tuple[Array, Array]:
     """The sum of x and the sum of x x^T, for x = pixel - origin."""
-    total, gram = np.zeros(len(origin)), np.zeros((len(origin), len(origin)))
-    buffer = np.empty((GRAM_BLOCK, len(origin)))
-    for block in blocks(pixels, GRAM_BLOCK):
+    total, gram = np.zeros(len(origin)), np.zeros((len(origin), len(origin)), order="F")
+    buffer = np.empty((_GRAM_BLOCK, len(origin)))
+    for block in blocks(pixels, _GRAM_BLOCK):
         centred = buffer[: len(block)]
         _centre(block, origin, centred, total)
-        gram += centred.T @ centred
-    return total, gram
+        gram = blas.dsyrk(1.0, centred.T, 1.0, gram, overwrite_c=True)  # adds to the upper triangle
+    return total, np.ascontiguousarray(gram + np.triu(gram, 1).T)
 
 
 def project(pixels: Array, filters: Array) -> Array:
