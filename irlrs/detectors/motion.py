@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from irlrs.arrays import Array
 from irlrs.detectors.contract import FrameBlock, FrameDetector, Needs, ScoreStats, Solution
-from irlrs.detectors.motion_peaks import HEIGHT, SIGN, confirm, find_peaks
+from irlrs.detectors.motion_peaks import HEIGHT, SIGN, X, Y, confirm, find_peaks
 from irlrs.detectors.motion_scene import REFERENCES, Scene
 from irlrs.detectors.verdict import VerdictParameters, joined_to, paint, window_around
 from irlrs.kernels.alignment import zero_holes
@@ -103,9 +103,17 @@ def _confirmed(scene: Scene, evidence: dict[int, _Evidence], index: int) -> list
     return sorted(kept, key=lambda pair: -pair[0])
 
 
+def _summit(peak: Array, residual: Array) -> tuple[int, int]:
+    """The residual's highest pixel at a peak, which the coarse scale places only roughly."""
+    rows, columns = window_around(round(peak[Y]), round(peak[X]), 2, residual.shape)
+    patch = peak[SIGN] * residual[rows, columns]
+    y, x = divmod(int(patch.argmax()), patch.shape[1])
+    return rows.start + y, columns.start + x
+
+
 def _is_blinking(peak: Array, residuals: list[Array]) -> bool:
     """Whether this is a bad pixel that has just come on: fixed to the sensor, and sharper than any optics."""
-    y, x = np.clip(np.rint(peak[:2]).astype(int), 1, np.subtract(residuals[0].shape, 2))
+    y, x = np.clip(_summit(peak, residuals[0]), 1, np.subtract(residuals[0].shape, 2))
     patches = peak[SIGN] * np.array([residual[y - 1 : y + 2, x - 1 : x + 2] for residual in residuals])
     mean = patches.mean(axis=0)
     spill = (mean[::2, 1].max() + mean[1, ::2].max()) / 2
@@ -118,16 +126,17 @@ def _draw(frame: _Evidence, candidates: list[tuple[float, Array]], signs: tuple[
     score = 2 * height / (height + 4)
     taken = np.zeros(score.shape, bool)
     for value, peak in candidates:
-        y, x = np.rint(peak[:2]).astype(int)
+        y, x = _summit(peak, frame.residual)
         if taken[y, x]:
             continue
         window = window_around(y, x, _OUTLINE_RADIUS, score.shape)
         patch = peak[SIGN] * frame.residual[window]
-        patch = patch - np.median(patch)
-        dy, dx = np.ogrid[window]
-        seed = int(np.where((abs(dy - y) <= 1) & (abs(dx - x) <= 1), patch, -np.inf).argmax())
-        outline = joined_to(patch >= _OUTLINE_LEVEL * patch.flat[seed], seed)
-        if patch.flat[seed] > 0 and not (taken[window] & outline).any():
+        patch -= np.median(patch)
+        y, x = y - window[0].start, x - window[1].start
+        # The band-pass rings a target with peaks of the other sign, where the residual itself has none.
+        is_real = patch[y, x] > -0.25 * patch.min()
+        outline = joined_to(patch >= _OUTLINE_LEVEL * patch[y, x], y * patch.shape[1] + x)
+        if is_real and not (taken[window] & outline).any():
             paint(score[window], outline, patch, value)
             taken[window] |= ndimage.maximum_filter(outline, 5)
     return score

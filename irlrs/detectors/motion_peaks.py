@@ -13,7 +13,7 @@ FASTEST = 16.0  # pixels a frame against the scene
 _LOWEST_PEAK = 2.5
 _COARSE = 3  # the second scale, for targets of about 5 to 15 pixels
 _RING = (9, 21)  # sides of the two squares between which a peak's surroundings lie
-_EDGE_LEAK = 0.15  # of the background's own detail
+_EDGE_LEAK = 0.075  # of the background's own detail
 
 
 def significance(residual: Array, background: Array) -> Array:
@@ -30,8 +30,10 @@ def significance(residual: Array, background: Array) -> Array:
         1.48 * float(np.median(np.abs(band[::2, ::2][sample]))), 1e-3 * float(np.abs(band).max()), 1e-7
     )
     ring = np.maximum(_ring_sum((band / noise) ** 2), 0) / np.maximum(_ring_sum(weight), 1)
-    variance = 1 + 3 * ring + box_mean((_EDGE_LEAK / noise * edges) ** 2, 3)
-    variance /= np.median(variance[::2, ::2][sample])
+    measured = 0.25 + 0.75 * ring
+    # Edges of the background leak into the residual. Only those stronger than usual add to the variance.
+    expected = measured + box_mean((_EDGE_LEAK / noise * edges) ** 2, 3)
+    variance = np.maximum(measured, expected / np.median(expected[::2, ::2][sample]))
     # Beside the unknown, a peak is seen from one side only, and so trusted less.
     return band * cover**2 / (noise * np.sqrt(variance))
 

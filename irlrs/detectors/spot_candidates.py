@@ -27,10 +27,11 @@ class Frame:
     @classmethod
     def prepare(cls, values: Array, valid: Array) -> "Frame":
         """`values` are on the whole frame's [0, 1] scale."""
+        steps = np.abs(np.diff(values, axis=1))[valid[:, 1:] & valid[:, :-1]]
         if not valid.all():
+            valid = valid | (box_mean(valid, 3) > 0.6)  # a lone hole is filled well enough to use
             values = values[tuple(ndimage.distance_transform_edt(~valid, None, False, True))]
         image = values.astype(np.float32)
-        steps = np.abs(np.diff(image, axis=1))
         # A drawn image may have only a few grey levels, so the gap between them is capped.
         grey_level = min(float(steps.min(where=steps > 1e-6, initial=1)), 1 / 40)
         low, high = np.quantile(image[::4, ::4], (0.01, 0.99))

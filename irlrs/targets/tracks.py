@@ -5,14 +5,15 @@ import numpy as np
 from irlrs.arrays import Array
 from irlrs.kernels.jit import jit
 
-_LONGEST_GAP = 20  # frames for which a track waits for its next detection
-_FIRST_GAP = 3  # the same for a track of one detection, which has no velocity yet
-_FIRST_REACH = 16.0  # pixels from that one detection
+_FIRST_GAP = 3  # frames that a track of one detection waits for its second
+_COASTING_GAP = 20  # frames over which a velocity is trusted
+_STANDING_GAP = 300  # frames that a settled track waits at the place where it was lost
+_SETTLED = 5  # detections; also the number that the velocity averages over
+_FIRST_REACH = 16.0  # pixels from the first detection, while there is no velocity
 _REACH = 5.0  # pixels from the predicted place, for a slow target that was seen in the frame before
-_SMOOTHING = 4  # steps that the velocity averages over
 
-# The columns of a track's state.
-_Y, _X, _SPEED_Y, _SPEED_X, _SEEN, _COUNT, _ID = range(7)
+# The columns of the table of detections. The last four are filled in as each joins a track.
+_TIME, _SCENE, _Y, _X, _FRAME_Y, _FRAME_X, _SPEED_Y, _SPEED_X, _COUNT, _ID = range(10)
 
 
 def link_tracks(time: Array, y: Array, x: Array, camera_shift: Array) -> Array:
@@ -22,74 +23,93 @@ def link_tracks(time: Array, y: Array, x: Array, camera_shift: Array) -> Array:
     moved in (y, x) since the frame before, and NaN at a scene cut, which no track crosses.
     """
     time = np.asarray(time, np.int64)
-    shift = np.asarray(camera_shift, np.float64).reshape(-1, 2)
+    if not len(time):
+        return time
+    shift = np.asarray(camera_shift, np.float64)
     is_cut = ~np.isfinite(shift).all(axis=1)
     drift = np.cumsum(np.where(is_cut[:, None], 0, shift), axis=0)[time]
-    return _link(time, np.cumsum(is_cut)[time], y - drift[:, 0], x - drift[:, 1])
+    table = np.zeros((len(time), 10))
+    table[:, _TIME], table[:, _SCENE] = time, np.cumsum(is_cut)[time]
+    table[:, _Y], table[:, _X], table[:, _FRAME_Y], table[:, _FRAME_X] = (
+        y - drift[:, 0],
+        x - drift[:, 1],
+        y,
+        x,
+    )
+    _link(table, np.empty(len(time), np.int64))
+    return table[:, _ID].astype(np.int64)
 
 
 @jit
-def _link(time: Array, scene: Array, y: Array, x: Array) -> Array:
-    """Each frame's detections go to the tracks that predict them best, one to one. Places are steadied."""
-    ids = np.full(len(time), -1, np.int64)
-    tracks = np.empty((len(time), 7))  # only the first `live` rows are ever touched
+def _link(table: Array, ends: Array) -> None:
+    """Frame by frame, pair the tracks and detections that are each other's best choice.
+
+    `ends[:live]` holds the row of each live track's last detection.
+    """
     live = started = stop = 0
-    while stop < len(time):
-        start, now = stop, time[stop]
-        while stop < len(time) and time[stop] == now:
+    while stop < len(table):
+        start = stop
+        while stop < len(table) and table[stop, _TIME] == table[start, _TIME]:
             stop += 1
-        live = _drop_lost(tracks, live, now) if scene[start] == scene[max(start - 1, 0)] else 0
-        for _, row, found in _pairs(tracks[:live], now, y[start:stop], x[start:stop]):
-            if ids[start + found] < 0 and tracks[row, _SEEN] < now:
-                ids[start + found] = int(tracks[row, _ID])
-                _extend(tracks[row], now, y[start + found], x[start + found])
-        for found in range(start, stop):
-            if ids[found] < 0:
-                track = tracks[live]
-                track[_Y], track[_X], track[_SPEED_Y], track[_SPEED_X] = y[found], x[found], 0.0, 0.0
-                track[_SEEN], track[_COUNT], track[_ID] = now, 1, started
-                ids[found] = started
+        kept = 0
+        for track in range(live):
+            if _is_waiting(table[ends[track]], table[start]):
+                ends[kept], kept = ends[track], kept + 1
+        live, paired = kept, True
+        while paired:
+            paired = False
+            for track in range(live):
+                paired |= _extend(table, ends, track, live, start, stop)
+        for row in range(start, stop):
+            if table[row, _COUNT] == 0:
+                table[row, _COUNT], table[row, _ID], ends[live] = 1, started, row
                 live, started = live + 1, started + 1
-    return ids
 
 
 @jit
-def _drop_lost(tracks: Array, live: int, now: int) -> int:
-    kept = 0
-    for row in range(live):
-        if now - tracks[row, _SEEN] <= (_LONGEST_GAP if tracks[row, _COUNT] > 1 else _FIRST_GAP):
-            for column in range(tracks.shape[1]):
-                tracks[kept, column] = tracks[row, column]
-            kept += 1
-    return kept
+def _is_waiting(end: Array, found: Array) -> bool:
+    patience = _FIRST_GAP if end[_COUNT] == 1 else _COASTING_GAP if end[_COUNT] < _SETTLED else _STANDING_GAP
+    return found[_SCENE] == end[_SCENE] and found[_TIME] - end[_TIME] <= patience
 
 
 @jit
-def _pairs(tracks: Array, now: int, y: Array, x: Array) -> list[tuple[float, int, int]]:
-    """(cost, track, detection) for each detection within a track's reach, cheapest first."""
-    pairs = []
-    for row in range(len(tracks)):
-        track = tracks[row]
-        gap = now - track[_SEEN]
-        step_y, step_x = gap * track[_SPEED_Y], gap * track[_SPEED_X]
-        reach = _REACH + 0.25 * gap + 0.5 * np.hypot(step_y, step_x) if track[_COUNT] > 1 else _FIRST_REACH
-        for found in range(len(y)):
-            dy, dx = y[found] - track[_Y], x[found] - track[_X]
-            if abs(dy) > reach + abs(step_y):
-                continue
-            # A target that stopped is not seen, and comes back near where it was lost.
-            miss = min(np.hypot(dy - step_y, dx - step_x), np.hypot(dy, dx) + 1.0)
-            if miss <= reach:
-                pairs.append((miss + 0.5 * gap + (0.0 if track[_COUNT] > 1 else _REACH), row, found))
-    pairs.sort()
-    return pairs
+def _extend(table: Array, ends: Array, track: int, live: int, start: int, stop: int) -> bool:
+    """Give the track its best free detection, unless that one has a better track."""
+    end, best, least = table[ends[track]], start, np.inf
+    for row in range(start, stop):
+        cost = _cost(end, table[row])
+        if cost < least:
+            best, least = row, cost
+    if least == np.inf:
+        return False
+    found = table[best]
+    for other in range(live):
+        if other != track and _cost(table[ends[other]], found) < least:
+            return False
+    gap = found[_TIME] - end[_TIME]
+    weight = min(1.0, gap / min(end[_COUNT], _SETTLED))
+    found[_SPEED_Y] = end[_SPEED_Y] + weight * ((found[_Y] - end[_Y]) / gap - end[_SPEED_Y])
+    found[_SPEED_X] = end[_SPEED_X] + weight * ((found[_X] - end[_X]) / gap - end[_SPEED_X])
+    found[_COUNT], found[_ID], ends[track] = end[_COUNT] + 1, end[_ID], best
+    return True
 
 
 @jit
-def _extend(track: Array, now: int, y: float, x: float) -> None:
-    gap = now - track[_SEEN]
-    weight = min(1.0, gap / min(track[_COUNT], _SMOOTHING))
-    track[_SPEED_Y] += weight * ((y - track[_Y]) / gap - track[_SPEED_Y])
-    track[_SPEED_X] += weight * ((x - track[_X]) / gap - track[_SPEED_X])
-    track[_Y], track[_X], track[_SEEN] = y, x, now
-    track[_COUNT] += 1
+def _cost(end: Array, found: Array) -> float:
+    """About the distance from where the track expects its target; infinite if either is taken or too far."""
+    gap = found[_TIME] - end[_TIME]
+    if gap == 0 or found[_COUNT] > 0:
+        return np.inf
+    dy, dx = found[_Y] - end[_Y], found[_X] - end[_X]
+    # A target that stopped is not seen, and comes back near where it was lost.
+    miss, reach = (dy * dy + dx * dx) ** 0.5 + 1, _REACH + 0.25 * min(gap, _COASTING_GAP)
+    if end[_COUNT] == 1:
+        miss, reach = miss + _REACH, _FIRST_REACH + _REACH + 1  # tracks with a velocity choose first
+    elif gap <= _COASTING_GAP:
+        step_y, step_x = gap * end[_SPEED_Y], gap * end[_SPEED_X]
+        miss = min(miss, ((dy - step_y) ** 2 + (dx - step_x) ** 2) ** 0.5)
+        reach += 0.5 * (step_y * step_y + step_x * step_x) ** 0.5
+    if gap <= _FIRST_GAP and end[_COUNT] >= _SETTLED:
+        # A camera that follows its target keeps it in place, even across frames that were dropped.
+        miss = min(miss, abs(found[_FRAME_Y] - end[_FRAME_Y]) + abs(found[_FRAME_X] - end[_FRAME_X]) + 2)
+    return miss + 0.5 * min(gap, _COASTING_GAP) if miss <= reach else np.inf
