@@ -99,7 +99,7 @@ def _interpolate(wavelength: Array, values: Array, at: Array) -> Array:
         beside = np.maximum(np.r_[0, steps[:-1]], np.r_[steps[1:], 0])
         for gap in np.flatnonzero((steps > 4 * beside) & (steps > 0.03 * grid[:-1])):
             result[(at > grid[gap] + _EDGE_NM) & (at < grid[gap + 1] - _EDGE_NM)] = np.nan
-    nearest = np.abs(at[:, None] - grid).argmin(axis=1)
+    nearest = np.searchsorted((grid[:-1] + grid[1:]) / 2, at)
     return np.where(np.abs(at - grid[nearest]) <= _SAME_NM, mean[nearest], result)
 
 

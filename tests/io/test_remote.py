@@ -6,7 +6,16 @@ import traceback
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from sample_files import CUBE, CUBE_WRITERS, FRAMES, WAVELENGTH, result_like, values_of, write_frames
+from sample_files import (
+    CUBE,
+    CUBE_WRITERS,
+    FRAMES,
+    WAVELENGTH,
+    result_like,
+    values_of,
+    write_frames,
+    write_video,
+)
 
 from irlrs.errors import InputError
 from irlrs.io import describe, open_source, open_truth, redact, resolve_signatures
@@ -57,6 +66,12 @@ def test_folders_globs_catalogs_and_signatures(options):
     assert_array_equal(read_all(open_truth(source.truth, result_like(source)).masks), FRAMES[:3] > 245)
     found = resolve_signatures("s3://survey/a.txt", open_source(CUBE, kind="cube"), storage_options=options)
     assert_array_equal(found[""], [CUBE[0, 0]])
+
+
+def test_video(options, tmp_path):
+    write_video(tmp_path / "a.mkv", FRAMES)
+    pytest.importorskip("s3fs").S3FileSystem(**options).put(str(tmp_path / "a.mkv"), "survey/a.mkv")
+    assert_array_equal(values_of(open_source("s3://survey/a.mkv", storage_options=options)), FRAMES)
 
 
 @pytest.mark.parametrize("name", ["survey/gone.zarr", "survey/gone.tif", "gone/a.npy"])

@@ -206,7 +206,8 @@ def _nested(reader: _Reader, file: File, name: str) -> Variables:
 
 
 def variables(file: File) -> Variables:
-    size, found, position = file.size(), {}, 128
+    found: Variables = {}
+    size, position = file.size(), 128
     with file.open() as stream:
         mark = stream.read(128)[126:]
         if mark not in (b"IM", b"MI"):
