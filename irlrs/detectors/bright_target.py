@@ -12,8 +12,6 @@ from irlrs.kernels.rank_rules import rank_at
 from irlrs.kernels.spectral import singular_values
 from irlrs.kernels.structure import corner_strength
 
-WHITE = 255  # the tensor models' weights are for 8-bit grey levels
-
 RankRatio = Annotated[
     float,
     Field(gt=0, le=1, description="The rank is the count of singular values above this share of the first."),
@@ -21,7 +19,6 @@ RankRatio = Annotated[
 DeviationPenalty = Annotated[
     float, Field(ge=1e-6, le=1e6, description="The first penalty mu, times D's standard deviation.")
 ]
-Penalty = Annotated[float, Field(ge=1e-9, le=1e6, description="The first penalty mu.")]
 
 
 def patch_tensor(image: Array, grid: PatchGrid) -> Array:

@@ -10,7 +10,7 @@ from irlrs.arrays import Array
 from irlrs.detectors import patch_image as shared
 from irlrs.detectors.contract import Convergence, FrameBlock, FrameDetector, FrameRule, Needs, Solution
 
-_WHITE = 255  # the papers' weights are for 8-bit grey levels
+WHITE = 255  # the papers' weights are for 8-bit grey levels
 
 Frames = Annotated[int, Field(ge=2, le=1000, description="Frames in a block, which is solved as one tensor.")]
 Penalty = Annotated[float, Field(ge=1e-9, le=1e6, description="The first penalty mu.")]
@@ -47,8 +47,8 @@ def block_detector(
         if shared.is_flat(block.values):
             target, convergence = np.zeros(block.values.shape), Convergence()
         else:
-            target, convergence = split(np.ascontiguousarray(block.values * _WHITE, np.float32), chosen)
-        target = target[block.scored] / _WHITE
+            target, convergence = split(np.ascontiguousarray(block.values * WHITE, np.float32), chosen)
+        target = target[block.scored] / WHITE
         background = block.values[block.scored] - target if block.background else None
         return Solution(shared.score_of(target, chosen.polarity), convergence, background)
 

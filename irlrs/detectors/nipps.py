@@ -20,10 +20,9 @@ from irlrs.kernels.shrinker import SpectralShrinker
 
 
 class NippsParameters(shared.PatchParameters):
-    sparsity: shared.Sparsity = 2.0
     fuse: shared.Fusion = "mean"
     tol: shared.Tolerance = 1e-4
-    rank_ratio: RankRatio = 0.005
+    rank_ratio: RankRatio = 0.05
     penalty: shared.SpectralPenalty = 1.25
     growth: shared.Growth = 1.5
 

@@ -7,13 +7,14 @@ subject to   D = B + T,   T >= 0,   for k along the patches' rows and columns, a
 from functools import partial
 
 import numpy as np
-from pydantic import Field
 
 from irlrs.arrays import Array
 from irlrs.detectors import bright_target as bright
 from irlrs.detectors import patch_image as shared
 from irlrs.detectors.contract import Convergence, Needs
+from irlrs.detectors.frame_blocks import WHITE, Penalty
 from irlrs.detectors.iteration import Iterations
+from irlrs.detectors.smooth_background import Smoothness
 from irlrs.kernels.differences import DifferenceSplit, DifferenceSystem
 from irlrs.kernels.patches import PatchGrid
 from irlrs.kernels.rank_rules import log_threshold
@@ -27,12 +28,12 @@ class NtfraParameters(shared.PatchParameters):
     step: shared.Step = 40
     sparsity: shared.Sparsity = 0.15
     fuse: shared.Fusion = "mean"
-    tol: shared.Tolerance = 1e-4
-    max_iterations: shared.MaxIterations = 20
-    smoothness: float = Field(0.01, ge=0, le=1e6, description="Weight of the background's total variation.")
+    tol: shared.Tolerance = 1e-2
+    max_iterations: shared.MaxIterations = 100
+    smoothness: Smoothness = 0.01
     rank_ratio: bright.RankRatio = 0.1
     epsilon: shared.Epsilon = 0.01
-    penalty: bright.Penalty = 1e-4
+    penalty: Penalty = 1e-4
     growth: shared.Growth = 1.2
 
     def needs(self) -> Needs:
@@ -41,7 +42,7 @@ class NtfraParameters(shared.PatchParameters):
 
 def split(frame: Array, grid: PatchGrid, parameters: NtfraParameters) -> tuple[Array, Convergence]:
     """Two copies of B carry the rank, each at half the penalty. A dual is a multiplier over its penalty."""
-    data = bright.patch_tensor(frame * bright.WHITE, grid)
+    data = bright.patch_tensor(frame * WHITE, grid)
     prior = bright.estimated_rank(data, parameters.rank_ratio) * bright.corner_weights(frame, grid)
     sparse, side = bright.ReweightedTarget(1.0, prior, parameters.epsilon), max(grid.patch_shape)
     weight, decay = parameters.sparsity / (side * max(side, len(data))) ** 0.5, 1 / parameters.growth
@@ -63,7 +64,7 @@ def split(frame: Array, grid: PatchGrid, parameters: NtfraParameters) -> tuple[A
         rank_duals = {axis: (background - aim) * decay for axis, aim in aims.items()}
         data_dual, cut = (rest - target) * decay, cut * decay
         iterations.record(float(np.linalg.norm(background - last) / size))
-    return target / bright.WHITE, iterations.convergence
+    return target / WHITE, iterations.convergence
 
 
 DETECTOR = shared.patch_detector(

@@ -12,6 +12,7 @@ from irlrs.arrays import Array
 from irlrs.detectors import bright_target as bright
 from irlrs.detectors import patch_image as shared
 from irlrs.detectors.contract import Convergence, Needs
+from irlrs.detectors.frame_blocks import WHITE, Penalty
 from irlrs.detectors.iteration import Iterations
 from irlrs.kernels.patches import PatchGrid
 from irlrs.kernels.rank_rules import partial_threshold
@@ -28,7 +29,7 @@ class PstnnParameters(shared.PatchParameters):
     tol: shared.Tolerance = 1e-3
     rank_ratio: bright.RankRatio = 0.1
     epsilon: shared.Epsilon = 0.01
-    penalty: bright.Penalty = 2e-3
+    penalty: Penalty = 2e-3
     growth: shared.Growth = 1.05
 
     def needs(self) -> Needs:
@@ -37,7 +38,7 @@ class PstnnParameters(shared.PatchParameters):
 
 def split(frame: Array, grid: PatchGrid, parameters: PstnnParameters) -> tuple[Array, Convergence]:
     """`dual` is Y / mu, and `cut` is 1 / mu."""
-    data = bright.patch_tensor(frame * bright.WHITE, grid)
+    data = bright.patch_tensor(frame * WHITE, grid)
     rank = bright.estimated_rank(data, parameters.rank_ratio)
     sparse = bright.ReweightedTarget(1.0, rank * bright.corner_weights(frame, grid), parameters.epsilon)
     weight = parameters.sparsity / (max(grid.patch_shape) * len(data)) ** 0.5
@@ -51,7 +52,7 @@ def split(frame: Array, grid: PatchGrid, parameters: PstnnParameters) -> tuple[A
         dual, cut = (dual + gap) / parameters.growth, cut / parameters.growth
         settled = support.holds(target) and support.count > 0
         iterations.record(float(np.linalg.norm(gap) / size), settled=settled)
-    return target / bright.WHITE, iterations.convergence
+    return target / WHITE, iterations.convergence
 
 
 DETECTOR = shared.patch_detector(

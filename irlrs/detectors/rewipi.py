@@ -18,8 +18,8 @@ from irlrs.kernels.robust_pca import FLOAT32_FLOOR, RobustPca
 
 
 class RewipiParameters(shared.PatchParameters):
-    sparsity: shared.Sparsity = 2.0
     fuse: shared.Fusion = "mean"
+    tol: shared.Tolerance = 1e-5
     max_iterations: shared.MaxIterations = 100
     epsilon: shared.Epsilon = 0.04
     rank_epsilon: float = Field(

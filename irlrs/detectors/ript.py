@@ -13,6 +13,7 @@ from irlrs.arrays import Array
 from irlrs.detectors import bright_target as bright
 from irlrs.detectors import patch_image as shared
 from irlrs.detectors.contract import Convergence, Needs
+from irlrs.detectors.frame_blocks import WHITE
 from irlrs.detectors.iteration import Iterations
 from irlrs.kernels.patches import PatchGrid
 from irlrs.kernels.proximal import positive_threshold
@@ -55,7 +56,7 @@ class _Unfolding:
 
 def split(frame: Array, grid: PatchGrid, parameters: RiptParameters) -> tuple[Array, Convergence]:
     """Each unfolding has its own B_i and its own dual, Y_i / mu. `cut` is 1 / mu."""
-    data = bright.patch_tensor(frame * bright.WHITE, grid)
+    data = bright.patch_tensor(frame * WHITE, grid)
     prior = bright.patch_tensor(np.exp(parameters.edge_weight * edge_strength(frame)), grid)
     weight, decay = parameters.sparsity / min(data.shape) ** 0.5, 1 / parameters.growth
     cut, size = float(data.std()) / parameters.penalty, np.linalg.norm(data)
@@ -74,13 +75,13 @@ def split(frame: Array, grid: PatchGrid, parameters: RiptParameters) -> tuple[Ar
         cut *= decay
         residual = float(np.linalg.norm(rest - target - last_dual) / size)
         iterations.record(residual, settled=support.holds(target))
-    return target / bright.WHITE, iterations.convergence
+    return target / WHITE, iterations.convergence
 
 
 DETECTOR = shared.patch_detector(
     RiptParameters,
     split,
     summary="Nuclear norms of a patch tensor's unfoldings, and reweighted L1 that avoids edges.",
-    citation="Dai and Wu (2017), IEEE J. Selected Topics in Applied Earth Obs. and Remote Sensing 10(8), 3752",
+    citation="Dai and Wu (2017), IEEE J. Sel. Topics in Applied Earth Obs. and Remote Sensing 10(8), 3752",
     bright_only=True,
 )

@@ -21,10 +21,8 @@ _RESIDUAL_FLOOR = 5e-7  # of the float32 products
 
 class SmslParameters(shared.PatchParameters):
     step: shared.Step = 30
-    sparsity: shared.Sparsity = 2.0
     fuse: shared.Fusion = "mean"
     tol: shared.Tolerance = 1e-5
-    max_iterations: shared.MaxIterations = 200
     rank: int = Field(30, ge=1, description="Directions in the basis; capped at the patch matrix's size.")
 
     def needs(self) -> Needs:

@@ -6,13 +6,13 @@ minimise |B|_* + smoothness TV(B) + lambda |T|_1   subject to   D = B + T
 from functools import partial
 
 import numpy as np
-from pydantic import Field
 
 from irlrs.arrays import Array
 from irlrs.detectors import patch_image as shared
-from irlrs.detectors.bright_target import Penalty
 from irlrs.detectors.contract import Convergence, Needs
+from irlrs.detectors.frame_blocks import Penalty
 from irlrs.detectors.iteration import Iterations
+from irlrs.detectors.smooth_background import Smoothness
 from irlrs.kernels.differences import DifferenceSystem
 from irlrs.kernels.gradient_split import GradientSplit
 from irlrs.kernels.patches import PatchGrid
@@ -27,7 +27,7 @@ class TvPcpParameters(shared.PatchParameters):
     fuse: shared.Fusion = "mean"
     tol: shared.Tolerance = 5e-6
     max_iterations: shared.MaxIterations = 250
-    smoothness: float = Field(0.005, ge=0, le=1e6, description="Weight of the background's total variation.")
+    smoothness: Smoothness = 0.005
     penalty: Penalty = 0.025
     growth: shared.Growth = 1.5
 

@@ -3,12 +3,27 @@
 import numpy as np
 
 from irlrs.arrays import Array
+from irlrs.kernels.lq import shrink_lq
 from irlrs.kernels.proximal import positive_threshold
 
 
 def rank_at(values: Array, ratio: float) -> int:
     """How many of the descending singular values reach this share of the first."""
     return int(np.sum(values >= ratio * values[0]))
+
+
+def rank_before_gap(values: Array) -> int:
+    """How many of the descending singular values come before a wide gap; the last gap does not count.
+
+    A gap is wide at a ratio of 50, or at 20 times the other gaps' sum over the count of gaps.
+    """
+    rank = int(np.sum(values > 1e-5 * values[0]))  # the others are float32 rounding
+    if rank < 3:
+        return rank
+    gaps = values[: rank - 2] / values[1 : rank - 1]
+    wide = gaps > 50
+    wide[gaps.argmax()] |= len(gaps) * gaps.max() > 20 * (gaps.sum() - gaps.max())
+    return int(wide.argmax()) + 1 if wide.any() else rank
 
 
 def places(values: Array) -> Array:
@@ -30,3 +45,11 @@ def log_threshold(values: Array, weight: float) -> Array:
 def laplace_threshold(values: Array, weight: float, scale: float) -> Array:
     """The penalty is weight * (1 - exp(-x / scale)), linearised at the values."""
     return positive_threshold(values, weight / scale * np.exp(-values / scale))
+
+
+def weighted_schatten_threshold(values: Array, weight: float, q: float) -> Array:
+    """The penalty is weight * sum(x^q / x0^(1/q)), in three rounds, where x0 is the last round's result."""
+    shrunk = values
+    for _ in range(3):
+        shrunk = shrink_lq(values, weight / (shrunk ** (1 / q) + 2.2e-16), q)
+    return shrunk
