@@ -6,13 +6,13 @@ import numpy as np
 
 from irlrs.arrays import Array
 from irlrs.detectors.contract import FrameBlock
-from irlrs.kernels.alignment import LEAST_MATCH, Template, align, pyramid, warp
-from irlrs.kernels.smoothing import blur, box_mean
-from irlrs.kernels.stacks import lone_pixels, median_of_valid
+from irlrs.detectors.motion_frame import View, are_bare, detail_of, stripes_of
+from irlrs.kernels.alignment import LEAST_MATCH, Template, align, zero_holes
+from irlrs.kernels.resampling import warp
+from irlrs.kernels.stacks import median_of_valid
 
 REFERENCES = 3  # on each side of a frame
-_SHADING = 21  # pixels: anything wider is shading, which belongs to the optics as much as to the scene
-_RIM = 2  # pixels at a frame's edge, which sensors and filters both get wrong
+_CLEAR_MATCH = 0.6  # a scene that matches itself less is too faint to tell a cut in
 _CUT_MATCH = 0.6  # across a scene cut the match falls below this share of that in the steps beside it
 
 
@@ -24,9 +24,8 @@ class Scene:
         frames = block.values
         repeats = [np.array_equal(frames[index - 1], frames[index]) for index in range(1, len(frames))]
         self.exposure = np.cumsum([0, *(not repeat for repeat in repeats)])  # equal for repeated frames
-        self._details: dict[int, tuple[Array, Array]] = {}
+        self._views: dict[int, View] = {}
         self._steps: dict[int, tuple[Array, float]] = {}
-        self._pyramid: tuple[int, list[tuple[int, Array]]] = (-1, [])
 
     def neighbours(self, index: int, spacing: int, count: int) -> list[int]:
         """Up to `count` frames on each side, `spacing` apart, that repeat neither `index` nor each other."""
@@ -44,30 +43,42 @@ class Scene:
         if index == 0:
             return np.zeros(2)
         affine, match = self._step(index)
-        if match < _CUT_MATCH * self._match_beside(index) > _CUT_MATCH**2:
+        usual = self._match_beside(index)
+        if usual > _CLEAR_MATCH and match < _CUT_MATCH * usual:
             return np.full(2, np.nan)
         middle = (np.array(self.block.values.shape[1:]) - 1) / 2
         return affine[:2, :2] @ middle + affine[:2, 2] - middle
 
     def separate(self, index: int) -> tuple[Array, Array]:
-        """The frame's detail as (background, residual). The residual is NaN where the background is unknown."""
+        """The frame's detail as (background, residual), NaN where the background is unknown.
+
+        Call it in order of time.
+        """
         references = self._references(index)
-        pattern = _detail(self._bad_pixels([index, *references]))
-        frame = self._prepared(index)[0] - pattern
-        template, aligned = Template(frame), []
-        for other in references:
-            image = self._prepared(other)[0] - pattern
-            affine, match, gain = template.fit(image, self.map_between(index, other), 3)
-            aligned.append((match, affine, gain, image))
-        least = max([LEAST_MATCH, *(0.7 * match for match, *_ in aligned)])
-        stack = [
-            np.float32(gain) * warp(image, affine) for match, affine, gain, image in aligned if match >= least
-        ]
-        # A bare sky gives nothing to align on, and any spot in it may be moving with the camera.
-        background = median_of_valid(np.stack(stack)) if stack else np.zeros_like(frame)
-        for stale in [at for at in self._details if at <= index - REFERENCES * self.lag]:
-            del self._details[stale]
+        pattern = detail_of(self._bad_pixels([index, *references]))
+        frame = self._view(index).detail - pattern
+        nearest = min(
+            self.neighbours(index, 1, 3) or references, key=lambda at: abs(at - index), default=index
+        )
+        is_bare = are_bare(self._view(index), self._view(nearest))
+        stack = [] if is_bare else self._aligned(index, frame, references, pattern)
+        # With nothing to align on, any spot may be a target that the camera follows.
+        background = median_of_valid(np.stack(stack)) if stack else stripes_of(zero_holes(frame))
+        for stale in [at for at in self._views if at <= index - REFERENCES * self.lag]:
+            del self._views[stale]
         return background, frame - background
+
+    def _aligned(self, index: int, frame: Array, references: list[int], pattern: Array) -> list[Array]:
+        """The references that show this frame's scene, resampled onto it and matched to its gain."""
+        template, images = Template(frame), [self._view(at).detail - pattern for at in references]
+        guesses = [self.map_between(index, at) for at in references]
+        fits = [template.fit(image, guess, 3) for image, guess in zip(images, guesses, strict=True)]
+        least = max([LEAST_MATCH, *(0.7 * match for _, match, _ in fits)])
+        return [
+            np.float32(gain) * warp(image, affine)
+            for image, (affine, match, gain) in zip(images, fits, strict=True)
+            if match >= least
+        ]
 
     def _references(self, index: int) -> list[int]:
         """A sequence too short for the lag uses a shorter one."""
@@ -78,28 +89,24 @@ class Scene:
         return references
 
     def _bad_pixels(self, frames: list[int]) -> Array:
-        """What stands out at one pixel of the sensor in every one of these frames."""
-        spikes = [self._prepared(index)[1] for index in frames]
-        return np.maximum(reduce(np.minimum, spikes), 0) + np.minimum(reduce(np.maximum, spikes), 0)
+        """What stands out at one pixel of the sensor in every frame from the first of these to the last."""
+        low, high = (self._view(min(frames)).spikes.copy() for _ in range(2))
+        for index in range(min(frames) + 1, max(frames) + 1):
+            np.minimum(low, self._view(index).spikes, out=low)
+            np.maximum(high, self._view(index).spikes, out=high)
+        return np.maximum(low, 0) + np.minimum(high, 0)
 
-    def _prepared(self, index: int) -> tuple[Array, Array]:
-        if index not in self._details:
-            frame, valid = self.block.values[index], self.block.valid[index]
-            frame = (frame - frame.mean()).astype(np.float32)
-            detail = _detail(frame)
-            detail[:_RIM] = detail[-_RIM:] = detail[:, :_RIM] = detail[:, -_RIM:] = np.nan
-            if not valid.all():  # lone holes are filled well enough to align on
-                detail[box_mean(valid, 3) < 0.7] = np.nan
-            self._details[index] = detail, lone_pixels(frame)
-        return self._details[index]
+    def _view(self, index: int) -> View:
+        if index not in self._views:
+            self._views[index] = View(self.block.values[index], self.block.valid[index])
+        return self._views[index]
 
     def _step(self, index: int) -> tuple[Array, float]:
         """The map from the frame before, and how well the two match."""
         if index not in self._steps:
-            held, before = self._pyramid
-            before = before if held == index - 1 else pyramid(self._prepared(index - 1)[0])
-            self._pyramid = index, pyramid(self._prepared(index)[0])
-            self._steps[index] = align(before, self._pyramid[1])
+            before, after = self._view(index - 1), self._view(index)
+            is_bare = are_bare(before, after)
+            self._steps[index] = (np.eye(3), 0.0) if is_bare else align(before.pyramid, after.pyramid)
         return self._steps[index]
 
     def _match_beside(self, index: int) -> float:
@@ -107,8 +114,3 @@ class Scene:
         return max(
             (self._step(at)[1] for at in near if self.exposure[at] != self.exposure[at - 1]), default=0.0
         )
-
-
-def _detail(frame: Array) -> Array:
-    shading = box_mean(box_mean(frame, _SHADING), _SHADING)
-    return blur(frame, 0.6) - shading

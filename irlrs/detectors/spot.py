@@ -17,7 +17,7 @@ from irlrs.detectors.spot_verifier import log_odds
 from irlrs.detectors.verdict import VerdictParameters, paint
 from irlrs.kernels.smoothing import blur, box_mean
 
-_LEAST_ODDS = -6.0  # log odds under which a candidate is not worth outlining; below every cut
+_LEAST_ODDS = -5.0  # log odds under which a candidate is not worth outlining; below every cut
 _OWN_SHARE = 0.6  # an outline with less of its own is another view of an object that is already painted
 _FAINT = 0.002  # the most that any other pixel scores
 

@@ -1,4 +1,4 @@
-"""Finds how the scene moved between two frames, and resamples one onto the other.
+"""Finds how the scene moved between two frames.
 
 A map is a 3 x 3 affine matrix that takes (y, x, 1) in the fixed frame to the same place in the other frame.
 Frames are float32 with their slow shading removed, and NaN where there is no data.
@@ -8,57 +8,12 @@ import numpy as np
 from scipy import fft
 
 from irlrs.arrays import Array
-from irlrs.kernels.jit import jit
+from irlrs.kernels.resampling import warp
 from irlrs.kernels.smoothing import blur, box_mean
 
 _SAMPLES = 3500  # about how many pixels a fit looks at
 _COARSEST = 96 * 96  # frames are halved until they have no more pixels than this
 LEAST_MATCH = 0.25  # unrelated frames correlate less than this at their best shift
-
-
-@jit
-def _resample(image: Array, affine: Array, stride: int, out: Array) -> None:
-    """Cubic convolution (Keys 1981) at every `stride`-th pixel; NaN outside the image."""
-    height, width = image.shape
-    for row in range(out.shape[0]):
-        for column in range(out.shape[1]):
-            y = stride * (affine[0, 0] * row + affine[0, 1] * column) + affine[0, 2]
-            x = stride * (affine[1, 0] * row + affine[1, 1] * column) + affine[1, 2]
-            if not (-0.25 <= y <= height - 0.75 and -0.25 <= x <= width - 0.75):
-                out[row, column] = np.nan
-                continue
-            top, left = int(y + 1) - 1, int(x + 1) - 1
-            down, across = _cubic_weights(y - top), _cubic_weights(x - left)
-            x0, x1 = np.uint64(max(left - 1, 0)), np.uint64(max(left, 0))
-            x2, x3 = np.uint64(min(left + 1, width - 1)), np.uint64(min(left + 2, width - 1))
-            total = np.float32(0)
-            for tap in range(4):
-                at = np.uint64(min(max(top - 1 + tap, 0), height - 1))
-                total += down[tap] * (
-                    across[0] * image[at, x0]
-                    + across[1] * image[at, x1]
-                    + across[2] * image[at, x2]
-                    + across[3] * image[at, x3]
-                )
-            out[row, column] = total
-
-
-@jit
-def _cubic_weights(part: float) -> tuple[np.float32, np.float32, np.float32, np.float32]:
-    rest = 1 - part
-    return (
-        np.float32(-0.5 * part * rest * rest),
-        np.float32(1 + part * part * (1.5 * part - 2.5)),
-        np.float32(1 + rest * rest * (1.5 * rest - 2.5)),
-        np.float32(-0.5 * rest * part * part),
-    )
-
-
-def warp(image: Array, affine: Array, stride: int = 1) -> Array:
-    """`image` as the fixed frame would see it."""
-    out = np.empty(image[::stride, ::stride].shape, np.float32)
-    _resample(image, np.ascontiguousarray(affine), stride, out)
-    return out
 
 
 class Template:
@@ -109,7 +64,7 @@ class Template:
 
 
 def pyramid(image: Array) -> list[tuple[int, Array]]:
-    """Ever smaller copies with their scales. A large image is itself left out: a first guess needs no more."""
+    """Ever smaller copies with their scales. A large image is left out: a first guess can do without."""
     levels = [(1, image)]
     while image.size > _COARSEST and min(image.shape) >= 48:
         image = blur(zero_holes(image), 1.0)[::2, ::2].copy()
@@ -120,7 +75,7 @@ def pyramid(image: Array) -> list[tuple[int, Array]]:
 def align(fixed: list[tuple[int, Array]], other: list[tuple[int, Array]]) -> tuple[Array, float]:
     """The map between two pyramids and their correlation under it; the identity if they share nothing."""
     affine, match = np.eye(3), 0.0
-    affine[:2, 2] = fixed[-1][0] * _best_shift(fixed[-1][1], other[-1][1])
+    affine[:2, 2] = fixed[-1][0] * best_shift(fixed[-1][1], other[-1][1])[0]
     for (scale, template), (_, image) in zip(reversed(fixed), reversed(other), strict=True):
         grow, shrink = np.diag([scale, scale, 1.0]), np.diag([1 / scale, 1 / scale, 1.0])
         fitted, level_match, _ = Template(template).fit(image, shrink @ affine @ grow, 6)
@@ -128,19 +83,20 @@ def align(fixed: list[tuple[int, Array]], other: list[tuple[int, Array]]) -> tup
     return (affine if match >= LEAST_MATCH else np.eye(3)), match
 
 
-def _best_shift(fixed: Array, other: Array) -> Array:
-    """The whole-pixel shift at which the two frames' fine detail correlates best."""
+def best_shift(fixed: Array, other: Array) -> tuple[Array, float]:
+    """The whole-pixel shift at which the two frames' fine detail correlates best, and that correlation."""
     surface = fft.irfft2(fft.rfft2(_even_detail(fixed)).conj() * fft.rfft2(_even_detail(other)), fixed.shape)
     peak, size = np.array(np.unravel_index(surface.argmax(), surface.shape)), np.array(surface.shape)
-    return (peak + size // 2) % size - size // 2
+    return (peak + size // 2) % size - size // 2, float(surface.max())
 
 
 def _even_detail(image: Array) -> Array:
-    """Fine detail with its extremes clipped, so that the scene outvotes a bright target."""
+    """Fine detail with its extremes clipped, so that the scene outvotes a bright target. Its norm is 1."""
     image = zero_holes(image)
     detail = image - box_mean(image, 5)
     limit = _quantile(np.abs(detail).ravel(), 0.85)
-    return np.clip(detail, -limit, limit)
+    detail = np.clip(detail, -limit, limit)
+    return detail / max(float(np.linalg.norm(detail)), 1e-30)
 
 
 def zero_holes(image: Array) -> Array:

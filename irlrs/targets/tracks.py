@@ -110,6 +110,7 @@ def _cost(end: Array, found: Array) -> float:
         miss = min(miss, ((dy - step_y) ** 2 + (dx - step_x) ** 2) ** 0.5)
         reach += 0.5 * (step_y * step_y + step_x * step_x) ** 0.5
     if gap <= _FIRST_GAP and end[_COUNT] >= _SETTLED:
-        # A camera that follows its target keeps it in place, even across frames that were dropped.
+        # Across dropped frames a target jumps, though a camera that follows it keeps it in place.
+        reach = max(reach, _FIRST_REACH) if gap == 1 else reach
         miss = min(miss, abs(found[_FRAME_Y] - end[_FRAME_Y]) + abs(found[_FRAME_X] - end[_FRAME_X]) + 2)
     return miss + 0.5 * min(gap, _COASTING_GAP) if miss <= reach else np.inf

@@ -87,10 +87,20 @@ def test_the_camera_may_follow_the_target(scene):
     assert tally(masks(scene + target(held, 40)), held) == (FRAMES, 0)
 
 
-def test_a_target_in_a_bare_sky_is_found_though_the_camera_shakes():
+@pytest.mark.parametrize(("width", "shake", "stripes"), [(1, 3, 0), (1, 0.2, 3), (2, 0.3, 1)])
+def test_a_followed_target_in_a_bare_sky_is_found(width, shake, stripes):
     rng = np.random.default_rng(0)
-    path = (40, 50) + rng.normal(0, 3, (FRAMES, 2))
-    assert tally(masks(rng.normal(size=(FRAMES, *SHAPE)) + target(path, 40)), path) == (FRAMES, 0)
+    path = rng.normal((40, 50), shake, (12, 2))
+    sky = rng.normal(size=(12, *SHAPE)) + rng.normal(0, stripes, SHAPE[1])
+    assert tally(masks(sky + target(path, 50, width)), path) == (12, 0)
+    assert not masks(sky).any()
+
+
+def test_fine_texture_is_not_taken_for_a_bare_sky():
+    rng = np.random.default_rng(0)
+    world = rng.normal(0, 10, (80, 120))
+    frames = np.array([world[:, time : time + 104] for time in range(12)]) + rng.normal(size=(12, *SHAPE))
+    assert tally(masks(frames + target(PATH[:12])), PATH[:12]) == (12, 0)
 
 
 def test_gain_and_offset_may_change_from_frame_to_frame(scene):

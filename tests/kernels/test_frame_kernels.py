@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from irlrs.kernels.alignment import Template, align, pyramid, warp
+from irlrs.kernels.alignment import Template, align, pyramid
 from irlrs.kernels.continuity import looks_like_sequence
+from irlrs.kernels.resampling import warp
 from irlrs.kernels.smoothing import blur, box_mean
 from irlrs.kernels.stacks import lone_pixels, median_of_valid
 from irlrs.synthetic.sequence import make_sequence
@@ -52,6 +53,11 @@ def test_warp_agrees_with_spline_interpolation():
     assert np.nanquantile(np.abs(ours - theirs), 0.99) < 0.02 * image.std()
     assert (np.isnan(ours) != np.isnan(theirs)).mean() < 0.01
     np.testing.assert_allclose(warp(image, AFFINE, 3), ours[::3, ::3], atol=1e-6)
+
+
+def test_warp_is_the_same_on_its_fast_path():
+    image, shift = texture(0), np.array([[1.001, 0.002, 3.3], [-0.002, 0.999, -7.6], [0, 0, 1]])
+    np.testing.assert_allclose(warp(image, shift)[::2, ::2], warp(image, shift, 2), atol=1e-6)
 
 
 def test_alignment_finds_shift_rotation_zoom_and_gain():

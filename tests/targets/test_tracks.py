@@ -48,6 +48,12 @@ def test_a_followed_target_survives_dropped_frames():
     assert ids_of([line((50, 50), (0, 0))], shift) == [{0}]
 
 
+def test_a_settled_track_survives_a_jump():
+    path = line((0, 0), (0, 0.3))
+    path[20:, 1] += 11
+    assert ids_of([path]) == [{0}]
+
+
 def test_no_track_crosses_a_cut():
     shift = np.zeros((40, 2))
     shift[20] = np.nan
