@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Argument
 
+from irlrs.errors import InputError
+
 
 def methods(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="A method to describe.")] = None,
@@ -25,13 +27,12 @@ def _listing() -> str:
     for group, names in method_groups().items():
         lines.append(group)
         for name in names:
-            detector = find_detector(name)
-            lines.append(
-                _wrap(
-                    f"  {name:<15} {'cube' if isinstance(detector, CubeDetector) else 'frames':<7} ",
-                    detector.summary,
-                )
-            )
+            try:
+                detector = find_detector(name)
+                kind, summary = "cube" if isinstance(detector, CubeDetector) else "frames", detector.summary
+            except InputError as error:  # another package's fault must not hide the list
+                kind, summary = "broken", str(error)
+            lines.append(_wrap(f"  {name:<15} {kind:<7} ", summary))
         lines.append("")
     return "\n".join([*lines, "`irlrs methods NAME` gives a method's parameters and citation."])
 

@@ -73,7 +73,12 @@ class CubeSearch:
             None if self.signature is None else self.signature[:, live], self.parameters
         )
         # Even a method with no statistics takes one pass, to learn which bands hold data.
-        return {**model, LIVE: live, BANDS_CHECKED: np.array(present is not None), EMPTY: np.array(False)}
+        return {
+            **_laid_out(model),
+            LIVE: live,
+            BANDS_CHECKED: np.array(present is not None),
+            EMPTY: np.array(False),
+        }
 
     def gather(self, tile: CubeTile, model: Model) -> Sums:
         if is_finished(model):
@@ -99,7 +104,10 @@ class CubeSearch:
                 return self.start(present)
         if own[EMPTY] or model["done"]:
             return {**model, **own, "done": np.array(True)}
-        return {**self.detector.advance(_detector_part(model), _detector_part(sums), self.parameters), **own}
+        return (
+            _laid_out(self.detector.advance(_detector_part(model), _detector_part(sums), self.parameters))
+            | own
+        )
 
     def fit(self, tile: CubeTile) -> Model:
         """The model of one tile alone."""
@@ -133,6 +141,11 @@ class CubeSearch:
 
 def is_finished(model: Model) -> bool:
     return bool(model["done"] and model[BANDS_CHECKED])
+
+
+def _laid_out(model: Model) -> Model:
+    """BLAS rounds by memory layout, so a model has one layout here, on a worker and in a checkpoint."""
+    return {name: np.array(value, order="C") for name, value in model.items()}
 
 
 def _detector_part(entries: dict[str, Array]) -> dict[str, Array]:

@@ -37,7 +37,12 @@ def find_detector(name: str) -> AnyDetector:
     if name in _BUILT_IN_NAMES:
         return importlib.import_module(f"irlrs.detectors.{name.replace('-', '_')}").DETECTOR
     for entry in entry_points(group=ENTRY_POINT_GROUP, name=name):
-        detector = entry.load()
+        try:
+            detector = entry.load()
+        except (ImportError, AttributeError) as error:
+            raise InputError(
+                f"The entry point {entry.value} does not load: {error}. Reinstall its package."
+            ) from None
         if not isinstance(detector, FrameDetector | CubeDetector):
             raise InputError(f"The entry point {entry.value} is not a FrameDetector or a CubeDetector.")
         return detector

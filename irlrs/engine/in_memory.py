@@ -51,10 +51,7 @@ def advance_models(job: Job, models: list[Model], parts: Sequence[list[Sums]]) -
     for part in parts:
         for total, sums in zip(totals, part, strict=True):
             total.add(sums)
-    return [
-        search.advance(model, total.total())
-        for search, model, total in zip(job.searches(), models, totals, strict=True)
-    ]
+    return job.advance(models, totals)
 
 
 def solve_batch(work: Work, scene: Scene) -> tuple[Report, dict[str, Array]]:
@@ -107,10 +104,8 @@ def label_result(plan: Plan, arrays: dict[str, Any]) -> xr.Dataset:
     variables = {}
     for name in sorted(all_dims, key=lambda name: name not in ("score", "mask")):
         array, own = arrays[name], plan.own_dims(all_dims[name])
-        # The axes that the result lacks always come first.
-        variables[name] = xr.Variable(
-            own, array[(0,) * (array.ndim - len(own))] if array.ndim > len(own) else array
-        )
+        index = tuple(slice(None) if dim in own else 0 for dim in all_dims[name][-array.ndim :])
+        variables[name] = xr.Variable(own, array[index] if array.ndim > len(own) else array)
     skeleton = plan.skeleton()
     result = xr.Dataset(
         {**variables, **skeleton.data_vars.variables}, skeleton.coords, {**skeleton.attrs, "complete": True}

@@ -3,9 +3,17 @@
 from dataclasses import dataclass, field
 
 from irlrs.arrays import Array
-from irlrs.detectors.contract import AnyDetector, CubeDetector, CubeParameters, FrameDetector, Parameters
-from irlrs.detectors.cube_driver import CubeSearch
+from irlrs.detectors.contract import (
+    AnyDetector,
+    CubeDetector,
+    CubeParameters,
+    FrameDetector,
+    Model,
+    Parameters,
+)
+from irlrs.detectors.cube_driver import CubeSearch, RunningSums
 from irlrs.detectors.registry import find_detector
+from irlrs.engine.threads import one_blas_thread
 
 
 @dataclass(frozen=True)
@@ -53,3 +61,9 @@ class Job:
         assert self.bands
         signatures: list[Array | None] = [*self.signatures.values()] or [None]
         return [CubeSearch(detector, self.parameters, signature, self.bands) for signature in signatures]
+
+    def advance(self, models: list[Model], sums: list[RunningSums]) -> list[Model]:
+        """Each material's model after a pass over the whole scene."""
+        with one_blas_thread():
+            steps = zip(self.searches(), models, sums, strict=True)
+            return [search.advance(model, running.total()) for search, model, running in steps]

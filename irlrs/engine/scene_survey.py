@@ -148,10 +148,7 @@ class SceneSurvey:
             seconds=state.seconds + is_this * record.seconds,
         )
         if state.gathered.all():
-            models = [
-                search.advance(model, running.total())
-                for search, model, running in zip(self._searches, state.models, totals, strict=True)
-            ]
+            models = self._plan.job.advance(state.models, totals)
             state = SceneState(
                 models,
                 [RunningSums() for _ in models],

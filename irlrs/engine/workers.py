@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
+_LEAVE_CTRL_C_TO_THE_CLIENT = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 
 def check_cluster(client: "Client", paths: list[str], output: Location, progress: Progress) -> None:
@@ -135,6 +136,7 @@ def local_client(workers: int, memory_limit: str | None = None) -> Iterator["Cli
             dashboard_address="127.0.0.1:0",
             worker_dashboard_address="127.0.0.1:0",
             silence_logs=logging.CRITICAL,
+            preload=[_LEAVE_CTRL_C_TO_THE_CLIENT],
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
@@ -145,6 +147,7 @@ def local_client(workers: int, memory_limit: str | None = None) -> Iterator["Cli
 def remote_client(address: str | None, scheduler_file: str | None) -> Iterator["Client"]:
     """Connect to a running scheduler. TLS comes from dask's own configuration."""
     from distributed import Client
+    from distributed.utils import silence_logging_cmgr
 
     if scheduler_file is not None and not os.path.isfile(scheduler_file):
         raise InputError(
@@ -159,5 +162,6 @@ def remote_client(address: str | None, scheduler_file: str | None) -> Iterator["
             f"Cannot connect to the scheduler at {where}: {redact(str(error))}. Check the address, and dask's"
             " TLS settings."
         ) from None
-    with client:
+    # A lost scheduler ends in one clear error; dask's retries would bury it in tracebacks.
+    with silence_logging_cmgr(logging.CRITICAL), client:
         yield client

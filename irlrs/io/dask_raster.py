@@ -28,7 +28,7 @@ _MOST_TIME_CHUNKS = 4096
 
 # The rasters behind arrays that `to_dataarray` made, so that tasks can go on reading by window.
 _OPENED: "weakref.WeakValueDictionary[str, Raster]" = weakref.WeakValueDictionary()
-_ORIGINS: "weakref.WeakKeyDictionary[Raster, tuple[str, dict[str, Any]]]" = weakref.WeakKeyDictionary()
+_ORIGINS: "weakref.WeakKeyDictionary[Raster, dict[str, Any]]" = weakref.WeakKeyDictionary()
 
 
 class DaskRaster(Raster):
@@ -43,7 +43,8 @@ class DaskRaster(Raster):
     @cached_property
     def graph(self) -> dict[Any, Any]:
         assert self.array is not None
-        return dict(optimize(self.array)[0].__dask_graph__())
+        # Optimising a persisted array would drop the cluster's keys from its graph.
+        return dict((self.array if self.is_persisted else optimize(self.array)[0]).__dask_graph__())
 
     @cached_property
     def is_persisted(self) -> bool:
@@ -116,11 +117,10 @@ def stores_read_by(array: da.Array) -> list[str]:
 
 
 def with_origin(source: Source) -> Source:
-    """Restore the location of an array that was opened here and has not been changed since."""
+    """Restore where an array came from, and what with, if it was opened here and not changed since."""
     if source.location or source.raster not in _ORIGINS:
         return source
-    location, options = _ORIGINS[source.raster]
-    return replace(source, location=location, options=options)
+    return replace(source, **_ORIGINS[source.raster])
 
 
 class _Indexable:
@@ -158,5 +158,6 @@ def to_dataarray(source: Source) -> xr.DataArray:
     )
     meta = np.empty((0,) * len(chunks), raster.dtype)
     array = da.from_array(_Indexable(raster), chunks, name=name, fancy=False, meta=meta)
-    _OPENED[array.name], _ORIGINS[raster] = raster, (source.location, source.options)
+    _OPENED[array.name] = raster
+    _ORIGINS[raster] = {key: getattr(source, key) for key in ("location", "options", "truth", "signature")}
     return xr.DataArray(array, dims=source.dims, coords=source.coords, attrs=dict(source.attrs), name="data")

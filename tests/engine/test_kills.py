@@ -12,7 +12,7 @@ from scenes import assert_same_stores, frames_with_targets, save_zarr
 
 import irlrs
 
-FRAMES = 320
+FRAMES = 192
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +74,9 @@ def test_workers_may_die_and_join_and_a_dead_scheduler_loses_nothing(tmp_path, j
         scheduler = processes.scheduler()
         run, worker = processes.start("irlrs", *command), processes.worker()
         interrupt_midway(run, store, scheduler.kill)
-        assert "connection to the scheduler was lost" in finish(run, 1)
+        text = finish(run, 1)
+        assert "connection to the scheduler was lost" in text
+        assert "Traceback" not in text
         processes.kill(worker)
 
         processes.scheduler()

@@ -1,0 +1,51 @@
+"""The examples in the README and the docs run as they are written."""
+
+import os
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(python|bash)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
+)
+def test_the_examples_of_a_page_run(page, tmp_path):
+    """A page's Python blocks share one script, and its shell blocks run between them, in order."""
+    steps = [
+        code
+        if language == "python"
+        else f"__import__('subprocess').run(['bash', '-ec', {code!r}], check=True)\n"
+        for language, code in BLOCK.findall(page.read_text())
+    ]
+    (tmp_path / "page.py").write_text("".join(steps))
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path, "MPLBACKEND": "Agg"}
+    done = subprocess.run(
+        [sys.executable, "page.py"], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr[-3000:]
+
+
+def test_links_lead_somewhere_and_the_readme_lists_every_page():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page.name, target)
+    assert all(f"(docs/{page.name})" in PAGES[0].read_text() for page in PAGES[1:])
+
+
+def test_the_slurm_example_asks_for_single_threaded_workers():
+    make_cluster = runpy.run_path(str(ROOT / "flows/slurm.py"))["make_cluster"]
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with make_cluster("batch", cores=4, scheduler_options=loopback) as cluster:
+        script = cluster.job_script()
+    assert "#SBATCH -p batch" in script
+    assert "--nthreads 1" in script
+    assert "--nworkers 4" in script
