@@ -17,6 +17,8 @@ from irlrs.kernels.spectral import shrink_spectrum
 
 
 class AsttvNtlaParameters(SmoothParameters):
+    k: shared.Deviations = 12.0
+    floor: shared.Floor = 0.1
     growth: shared.Growth = 1.2
     temporal: Temporal = 1.25
     max_penalty: shared.MaxPenalty = 1e6

@@ -25,6 +25,8 @@ _DICTIONARY_GROWTH = 1.2
 
 
 class MslstiptParameters(BlockParameters):
+    k: shared.Deviations = 20.0
+    floor: shared.Floor = 0.2
     frames: Frames = 6
     sparsity: shared.Sparsity = 1.0
     penalty: Penalty = 1e-4

@@ -20,6 +20,8 @@ from irlrs.kernels.shrinker import SpectralShrinker
 
 
 class NippsParameters(shared.PatchParameters):
+    k: shared.Deviations = 16.0
+    floor: shared.Floor = 0.1
     fuse: shared.Fusion = "mean"
     tol: shared.Tolerance = 1e-4
     rank_ratio: RankRatio = 0.05

@@ -21,6 +21,8 @@ from irlrs.kernels.shrinker import SpectralShrinker
 
 
 class NolcParameters(shared.PatchParameters):
+    k: shared.Deviations = 16.0
+    floor: shared.Floor = 0.02
     patch: shared.Patch = 30
     fuse: shared.Fusion = "mean"
     q: float = Field(0.6, ge=0.01, le=1, description="Power of the target's penalty; 1 is the L1 norm.")

@@ -24,6 +24,8 @@ _RESIDUAL_FLOOR = 5e-7  # of the float32 FFTs
 
 
 class NtfraParameters(shared.PatchParameters):
+    k: shared.Deviations = 16.0
+    floor: shared.Floor = 0.1
     patch: shared.Patch = 40
     step: shared.Step = 40
     sparsity: shared.Sparsity = 0.15

@@ -22,6 +22,8 @@ _RESIDUAL_FLOOR = 5e-7  # of the float32 FFTs
 
 
 class PstnnParameters(shared.PatchParameters):
+    k: shared.Deviations = 16.0
+    floor: shared.Floor = 0.05
     patch: shared.Patch = 40
     step: shared.Step = 40
     sparsity: shared.Sparsity = 0.7

@@ -18,6 +18,8 @@ from irlrs.kernels.robust_pca import FLOAT32_FLOOR, RobustPca
 
 
 class RewipiParameters(shared.PatchParameters):
+    k: shared.Deviations = 12.0
+    floor: shared.Floor = 0.1
     fuse: shared.Fusion = "mean"
     tol: shared.Tolerance = 1e-5
     max_iterations: shared.MaxIterations = 100

@@ -23,6 +23,8 @@ from irlrs.kernels.structure import edge_strength
 
 
 class RiptParameters(shared.PatchParameters):
+    k: shared.Deviations = 16.0
+    floor: shared.Floor = 0.05
     patch: shared.Patch = 30
     sparsity: shared.Sparsity = 0.7
     fuse: shared.Fusion = "mean"

@@ -20,6 +20,8 @@ _RESIDUAL_FLOOR = 5e-7  # of the float32 products
 
 
 class SmslParameters(shared.PatchParameters):
+    k: shared.Deviations = 12.0
+    floor: shared.Floor = 0.02
     step: shared.Step = 30
     fuse: shared.Fusion = "mean"
     tol: shared.Tolerance = 1e-5

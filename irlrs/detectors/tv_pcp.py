@@ -23,6 +23,8 @@ _RESIDUAL_FLOOR = 3e-7  # of the float32 FFTs
 
 
 class TvPcpParameters(shared.PatchParameters):
+    k: shared.Deviations = 12.0
+    floor: shared.Floor = 0.15
     step: shared.Step = 14
     fuse: shared.Fusion = "mean"
     tol: shared.Tolerance = 5e-6
