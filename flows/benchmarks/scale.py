@@ -47,8 +47,8 @@ class Command:
             ]
         return []
 
-    def watch(self, until=lambda: False):
-        while self.process.poll() is None and not until():
+    def watch(self, until=lambda: False, seconds=float("inf")):
+        while self.process.poll() is None and not until() and time.perf_counter() - self.started < seconds:
             for member in self.family():
                 with contextlib.suppress(OSError, IndexError):
                     peak = Path(f"/proc/{member.pid}/status").read_text().split("VmHWM:")[1].split()[0]
@@ -145,10 +145,7 @@ def million(scratch):
     run = detect(source, output, *NRAM)
     try:
         first = run.watch(until=(output / "score/c").exists).seconds
-        print(
-            f"first scores stored after {first:.1f} s; after"
-            f" {run.watch(until=lambda: time.perf_counter() - run.started > 30)}"
-        )
+        print(f"first scores stored after {first:.1f} s; after {run.watch(seconds=30)}")
     finally:
         run.kill()
 
@@ -184,7 +181,7 @@ def kills(scratch):
         output, killed, compared = scratch / f"{name}-killed.zarr", 0, 0
         while killed < 10:
             run, moment = detect(source, output, *options), rng.uniform(0.15, 0.6) * clean.seconds
-            if run.watch(until=lambda: time.perf_counter() - run.started > moment).process.poll() is None:
+            if run.watch(seconds=moment).process.poll() is None:
                 _interrupt(run, ("group", "client", "ctrl-c", "worker")[killed % 4])
                 killed += 1
             if run.process.returncode == 0 or killed == 10:

@@ -2,7 +2,7 @@
 
 import time
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -49,12 +49,12 @@ class Work:
     kept: dict[int, CubeTile] | None = None  # a cube that is in memory anyway is prepared once for all passes
 
     def digests(self) -> list[TileRecord]:
-        return list(self._each_tile(lambda record, values: None, digest=True))
+        return self._each_tile(lambda record, values: None, digest=True)
 
     def limits(self) -> tuple[float, float]:
         """The intensity limits of the tiles that can be read."""
         found = [(np.inf, -np.inf)]
-        list(self._each_tile(lambda record, values: found.append(intensity_limits(values)), digest=False))
+        self._each_tile(lambda record, values: found.append(intensity_limits(values)), digest=False)
         return merge_limits(found)
 
     def gather(self, models: list[Model], digest: bool = False) -> tuple[TileRecord, list[Sums]]:
@@ -96,7 +96,7 @@ class Work:
                     solved = getattr(solution, name)[None] if self.job.bands else getattr(solution, name)
                     image[material][relative(tile.core, core)] = solved[(slice(None), *inside)]
 
-        return list(self._each_tile(step, digest=self.recorded)), images
+        return self._each_tile(step, digest=self.recorded), images
 
     def _solve_frames(self, record: TileRecord, values: Array, scene: Any) -> Solution:
         detector, tile = self.job.detector, record.tile
@@ -130,25 +130,26 @@ class Work:
             self.kept[tile.row] = CubeTile(values[0])
         return self.kept[tile.row]
 
-    def _each_tile(self, step: Callable[[TileRecord, Array], None], digest: bool) -> Iterator[TileRecord]:
+    @one_blas_thread()
+    def _each_tile(self, step: Callable[[TileRecord, Array], None], digest: bool) -> list[TileRecord]:
         window, everything = self.batch.window, None
         if len(self.batch.tiles) > 1:
             try:
                 everything = self._read(whole(shape_of(window)))
             except Exception:  # reading tile by tile, below, finds which of them is at fault
                 everything = None
-        for tile in self.batch.tiles:
-            record, inside = TileRecord(tile), relative(tile.window, window)
+        records = [TileRecord(tile) for tile in self.batch.tiles]
+        for record in records:
+            inside = relative(record.tile.window, window)
             try:
                 values = self._read(inside) if everything is None else everything[inside]
-                with one_blas_thread():
-                    step(record, values)
+                step(record, values)
                 record.digest = _digest(values) if digest else NO_DIGEST
             except Exception as error:
                 if not self.recorded:
                     raise
                 record.error = describe_error(error)
-            yield record
+        return records
 
     def _read(self, window: Window) -> Array:
         window = (*window, slice(0, self.job.bands)) if self.job.bands else window

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from irlrs.arrays import Array
@@ -14,7 +14,7 @@ OBJECT = np.dtype(
     [(name, "i4") for name in ("material", "time", "y_start", "y_stop", "x_start", "x_stop", "first_x")]
     + [("area", "i8"), ("y", "f8"), ("x", "f8"), ("peak", "f4")]
 )
-_EIGHT_CONNECTED = np.ones((3, 3), bool)
+_MOST_PIXELS = 2**18  # listed at a time, to bound the memory that a dense mask takes
 
 
 @dataclass(frozen=True)
@@ -24,59 +24,70 @@ class Pieces:
 
 
 def find_pieces(mask: Array, score: Array, origin: tuple[int, int, int]) -> Pieces:
-    """The objects of a (material, time, y, x) tile whose first pixel is at `origin` = (time, y, x)."""
-    tables, rims, found = [np.empty(0, OBJECT)], [np.empty((0, 3), np.int64)], 0
-    height, width = mask.shape[2:]
-    for material, time in np.argwhere(mask.any(axis=(2, 3))):
-        y, x = np.divmod(np.flatnonzero(mask[material, time]), width)
-        top, left = y[0], x.min()  # masks are mostly empty: label only the box that holds pixels
-        labels, count = ndimage.label(
-            mask[material, time, top : y[-1] + 1, left : x.max() + 1], _EIGHT_CONNECTED
+    """The objects of a (material, time, y, x) tile whose first pixel is at `origin` = (time, y, x).
+
+    Masks are mostly empty, so this works on the list of their pixels, for all the frames at once.
+    """
+    half = mask.shape[1] // 2
+    if half and np.count_nonzero(mask) > _MOST_PIXELS:
+        early = find_pieces(mask[:, :half], score[:, :half], origin)
+        return _together(
+            [early, find_pieces(mask[:, half:], score[:, half:], (origin[0] + half, *origin[1:]))]
         )
-        label = labels[y - top, x - left] - 1
-        pixels = np.empty(len(y), OBJECT)
-        pixels["material"], pixels["time"], pixels["area"] = material, time + origin[0], 1
-        pixels["y"] = pixels["y_start"] = y + origin[1]
-        pixels["x"] = pixels["x_start"] = pixels["first_x"] = x + origin[2]
-        pixels["y_stop"], pixels["x_stop"] = pixels["y_start"] + 1, pixels["x_start"] + 1
-        pixels["peak"] = score[material, time, y, x]
-        tables.append(_combine(pixels, label))
-        on_rim = (y == 0) | (y == height - 1) | (x == 0) | (x == width - 1)
-        rims.append(np.stack([y + origin[1], x + origin[2], label + found], axis=1)[on_rim])
-        found += count
-    return Pieces(np.concatenate(tables), np.concatenate(rims))
+    material, time, y, x = at = np.unravel_index(np.flatnonzero(mask), mask.shape)
+    pixels = np.empty(len(y), OBJECT)
+    pixels["material"], pixels["time"], pixels["area"], pixels["peak"] = (
+        material,
+        time + origin[0],
+        1,
+        score[at],
+    )
+    pixels["y"] = pixels["y_start"] = y + origin[1]
+    pixels["x"] = pixels["x_start"] = pixels["first_x"] = x + origin[2]
+    pixels["y_stop"], pixels["x_stop"] = pixels["y_start"] + 1, pixels["x_start"] + 1
+    group = _touching_groups(pixels, y, x, np.arange(len(pixels)))
+    on_rim = (y == 0) | (y == mask.shape[2] - 1) | (x == 0) | (x == mask.shape[3] - 1)
+    return Pieces(_combine(pixels, group), np.stack([y + origin[1], x + origin[2], group], axis=1)[on_rim])
 
 
 def join_pieces(tiles: Sequence[Pieces]) -> Array:
     """Whole objects, ordered by time, material and first pixel, whatever the tiling was."""
-    objects = np.concatenate([tile.objects for tile in tiles])
-    if len(tiles) > 1 and len(objects):
-        starts = np.cumsum([0, *(len(tile.objects) for tile in tiles)])
-        rim = np.concatenate([tile.rim + np.array([0, 0, starts[i]]) for i, tile in enumerate(tiles)])
-        objects = _combine(objects, _touching_groups(objects, rim))
+    pieces = _together(tiles)
+    objects = pieces.objects
+    if len(tiles) > 1:
+        objects = _combine(objects, _touching_groups(objects, *pieces.rim.T))
     return objects[np.lexsort([objects[name] for name in ("first_x", "y_start", "material", "time")])]
 
 
-def _touching_groups(objects: Array, rim: Array) -> Array:
-    y, x, piece = rim.T
-    if not len(piece):
-        return np.arange(len(objects))
-    _, plane = np.unique(objects[["time", "material"]][piece], return_inverse=True)
+def _together(tiles: Sequence[Pieces]) -> Pieces:
+    starts = np.cumsum([0, *(len(tile.objects) for tile in tiles)])
+    rims = [tile.rim + np.array([0, 0, starts[index]]) for index, tile in enumerate(tiles)]
+    return Pieces(np.concatenate([tile.objects for tile in tiles]), np.concatenate(rims))
+
+
+def _touching_groups(parts: Array, y: Array, x: Array, owner: Array) -> Array:
+    """A group for each part, shared by those with neighbouring pixels. `owner` is each pixel's part."""
+    if not len(owner):
+        return np.arange(len(parts))
+    time, material = parts["time"][owner].astype(np.int64), parts["material"][owner]
+    plane = (time - time.min()) * (material.max() + 1) + material
     stride = x.max() + 2  # a spare column and row keep neighbours from wrapping round
     key = (plane * (y.max() + 2) + y) * stride + x
     order = np.argsort(key)
-    key, piece = key[order], piece[order]
+    key, owner = key[order], owner[order]
     pairs = []
     for step in (1, stride - 1, stride, stride + 1):
         at = np.searchsorted(key, key + step).clip(max=len(key) - 1)
-        pairs.append(np.stack([piece, piece[at]])[:, key[at] == key + step])
+        pairs.append(np.stack([owner, owner[at]]).astype(np.int32)[:, key[at] == key + step])
     edges = np.concatenate(pairs, axis=1)
-    graph = sparse.coo_array((np.ones(edges.shape[1]), tuple(edges)), shape=(len(objects),) * 2)
+    graph = sparse.coo_array((np.ones(edges.shape[1], bool), tuple(edges)), shape=(len(parts),) * 2)
     return connected_components(graph, directed=False)[1]
 
 
 def _combine(parts: Array, group: Array) -> Array:
     """Make one object of all the parts in each group."""
+    if not len(parts):
+        return parts
     order = np.lexsort([parts["first_x"], parts["y_start"], group])
     parts, starts = parts[order], np.flatnonzero(np.diff(group[order], prepend=-1))
     whole = parts[starts]

@@ -40,6 +40,14 @@ def test_objects_of_any_tiling_are_those_of_the_whole_frame(seed, side, density)
     assert objects.tolist() == expected
 
 
+def test_a_dense_mask_is_taken_a_few_frames_at_a_time():
+    mask = np.ones((1, 5, 300, 300), bool)
+    mask[..., 100] = False
+    objects = join_pieces([find_pieces(mask, mask, (0, 0, 0))])
+    assert objects["time"].tolist() == np.arange(5).repeat(2).tolist()
+    assert objects["area"].tolist() == [300 * 100, 300 * 199] * 5
+
+
 def test_the_cut_is_the_larger_of_the_floor_and_k_deviations_over_valid_scores():
     score = np.random.default_rng(0).random((1, 2, 8, 10), np.float32)
     score[0, 0, :3] = np.nan
