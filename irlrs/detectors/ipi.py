@@ -17,6 +17,8 @@ from irlrs.kernels.robust_pca import FLOAT32_FLOOR, RobustPca
 
 
 class IpiParameters(shared.PatchParameters):
+    k: shared.Deviations = 20.0
+    floor: shared.Floor = 0.1
     tol: shared.Tolerance = 1e-4
     penalty: shared.SpectralPenalty = 1.25
     growth: shared.Growth = 1.5

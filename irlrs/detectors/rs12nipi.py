@@ -18,7 +18,10 @@ from irlrs.kernels.robust_pca import FLOAT32_FLOOR, RobustPca
 
 
 class Rs12nipiParameters(shared.PatchParameters):
+    k: shared.Deviations = 18.0
+    floor: shared.Floor = 0.07
     step: shared.Step = 12
+    sparsity: shared.Sparsity = 0.15
     fuse: shared.Fusion = "mean"
     q: float = Field(0.5, gt=0, le=1, description="The target's weights imitate the L_q quasi-norm.")
     epsilon: shared.Epsilon = 0.01
