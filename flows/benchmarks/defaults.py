@@ -32,7 +32,8 @@ def cost(detector, frames):
     solve_frames(detector, parameters, block, scored=scored)
     peak = tracemalloc.get_traced_memory()[1] + block.nbytes
     tracemalloc.stop()
-    return f"{1e3 * min(seconds) / needs.frames:.0f} ms a frame, {peak / 1e6:.0f} MB, {peak / block.size:.0f} B a value"
+    each = 1e3 * min(seconds) / needs.frames
+    return f"{each:.0f} ms a frame, {peak / 1e6:.0f} MB, {peak / block.size:.0f} B a value"
 
 
 def main():

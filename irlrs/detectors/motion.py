@@ -40,7 +40,7 @@ class MotionParameters(VerdictParameters):
         return Needs(
             halo=64,
             tile=384,
-            frames=20,
+            frames=18,
             time_halo=REFERENCES * self.lag + _TRACK,
             least_frames=5,
             bytes_per_value=22,

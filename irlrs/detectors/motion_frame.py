@@ -23,7 +23,10 @@ class View:
         detail[:_RIM] = detail[-_RIM:] = detail[:, :_RIM] = detail[:, -_RIM:] = np.nan
         if not valid.all():  # lone holes are filled well enough to align on
             detail[box_mean(valid, 3) < 0.7] = np.nan
-        self.pyramid = pyramid(detail)
+
+    @cached_property
+    def pyramid(self) -> list[tuple[int, Array]]:
+        return pyramid(self.detail)
 
     @cached_property
     def is_plain(self) -> bool:

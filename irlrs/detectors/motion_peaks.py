@@ -67,8 +67,8 @@ def find_peaks(residual: Array, background: Array, signs: tuple[int, ...]) -> tu
 
 def _shrink(image: Array) -> Array:
     height, width = (size - size % _COARSE for size in image.shape)
-    rows = sum(image[offset:height:_COARSE, :width] for offset in range(_COARSE))
-    return sum(rows[:, offset::_COARSE] for offset in range(_COARSE)) / _COARSE**2
+    middle = _COARSE // 2
+    return box_mean(image, _COARSE)[middle:height:_COARSE, middle:width:_COARSE]
 
 
 def _peaks(image: Array, sign: int) -> Array:

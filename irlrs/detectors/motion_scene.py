@@ -107,6 +107,7 @@ class Scene:
             before, after = self._view(index - 1), self._view(index)
             is_bare = are_bare(before, after)
             self._steps[index] = (np.eye(3), 0.0) if is_bare else align(before.pyramid, after.pyramid)
+            vars(before).pop("pyramid", None)  # a frame begins only one step
         return self._steps[index]
 
     def _match_beside(self, index: int) -> float:

@@ -18,6 +18,7 @@ from irlrs.detectors.verdict import VerdictParameters, paint
 from irlrs.kernels.smoothing import blur, box_mean
 
 _LEAST_ODDS = -5.0  # log odds under which a candidate is not worth outlining; below every cut
+_HULL_ODDS = math.log(4)  # a doubtful candidate is not widened, which would risk many false pixels
 _OWN_SHARE = 0.6  # an outline with less of its own is another view of an object that is already painted
 _FAINT = 0.002  # the most that any other pixel scores
 
@@ -55,7 +56,7 @@ def draw(frame: Frame, table: Table, odds: Array) -> Array:
         y, x = int(table["y"][row]), int(table["x"][row])
         if taken[y, x]:
             continue
-        window, outline, height = grow(frame, y, x, int(table["scale"][row]))
+        window, outline, height = grow(frame, y, x, int(table["scale"][row]), hull=odds[row] > _HULL_ODDS)
         own = outline & ~taken[window]
         if own.sum() > _OWN_SHARE * outline.sum():
             paint(score[window], own, height, np.logaddexp(0, odds[row]))

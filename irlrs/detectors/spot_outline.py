@@ -15,7 +15,7 @@ _RADIUS = 36
 _HULL_AREA = (45, 500)  # pixels
 
 
-def grow(frame: Frame, y: int, x: int, scale: int) -> tuple[Window, Array, Array]:
+def grow(frame: Frame, y: int, x: int, scale: int, *, hull: bool) -> tuple[Window, Array, Array]:
     """A window around the candidate, its outline there, and the height above the local background."""
     window = window_around(y, x, _RADIUS, frame.image.shape)
     smooth, valid = blur(frame.image[window], 0.5), frame.valid[window]
@@ -45,7 +45,8 @@ def grow(frame: Frame, y: int, x: int, scale: int) -> tuple[Window, Array, Array
     gap = ndimage.distance_transform_edt(~body)
     height = above((gap > 2) & (gap <= 5))
     outline = region(np.where(gap <= 4, height, -np.inf), body, _LEVELS)
-    outline = _with_hull(outline, np.where(valid, smooth, -np.inf), (gap > 9) & (gap < 17) & valid)
+    if hull:
+        outline = _with_hull(outline, np.where(valid, smooth, -np.inf), (gap > 9) & (gap < 17) & valid)
     return window, ndimage.binary_fill_holes(outline), height
 
 

@@ -28,7 +28,7 @@ def _gaussian_taps(sigma: float) -> Array:
 def _smooth(image: Array, taps: Array, outside_zero: bool) -> Array:
     out = np.zeros(image.shape, np.float32)
     line = np.empty(image.shape[1] + len(taps) - 1, np.float32)
-    _convolve(np.require(image, np.float32, "CW"), taps, outside_zero, line, out)
+    _convolve(np.require(image, np.float32, ["C", "W"]), taps, outside_zero, line, out)
     return out
 
 
