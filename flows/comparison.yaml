@@ -6,7 +6,7 @@ output: ../results/comparison
 datasets:
   sequence:
     source: synthetic:sequence
-    select: {time: "0:24"}
+    select: {time: "0:16"}
   cube:
     source: synthetic:cube
     rank_by: auc
@@ -16,7 +16,7 @@ methods:
   motion:
   tophat:
   nram:
-    select: {time: "0:4"}  # a slower method can run on a part
+    select: {time: "0:2"}  # a slower method can run on a part
   hybrid:
   ace:
   cem:

@@ -6,7 +6,7 @@ output: ../results/sweep
 datasets:
   sequence:
     source: synthetic:sequence
-    select: {time: "0:48:16"}  # every 16th frame
+    select: {time: "0:48:24"}  # every 24th frame
 
 methods:
   nram:

@@ -180,10 +180,10 @@ def _variants(name: str, content: Any, flow: FlowFile) -> list[Variant]:
     for values in itertools.product(*entry.grid.values()):
         point = dict(zip(entry.grid, values, strict=True))
         with flow.faults.at(place):
-            for part in parts:
-                validate_parameters(method, entry.parameters | part.parameters | point)
+            checked = [validate_parameters(method, entry.parameters | p.parameters | point) for p in parts]
+            typed = checked[0].model_dump(mode="json")  # a number in quotes is a number
             label = " ".join([name, *(f"{key}={_text(value)}" for key, value in point.items())])
-            variants.append(Variant(label, method, entry, point))
+            variants.append(Variant(label, method, entry, {key: typed[key] for key in point}))
     return variants
 
 

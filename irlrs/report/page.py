@@ -178,7 +178,10 @@ def _comparisons(entries: list[_Entry]) -> list[Item]:
                     groups[key].append((f"{entry.name}: {material}" if material else entry.name, metrics))
     charts = []
     for key, group in [item for item in groups.items() if len(item[1]) > 1][:_MOST_COMPARISONS]:
-        named, name = group[: len(colours.SERIES)], os.path.basename(json.loads(key)[0] or "") or "one input"
+        named, name = (
+            group[: len(colours.SERIES)],
+            "/".join(Path(json.loads(key)[0] or "one input").parts[-2:]),
+        )
         title = f"ROC on {name}" + (
             f", the first {len(named)} of {len(group)}" if len(named) < len(group) else ""
         )

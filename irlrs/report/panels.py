@@ -125,7 +125,7 @@ def _spots(scene: Scene) -> list[tuple[float, float, float, str]]:
     misses = [(y, x, 1.0, "missed") for x, y in missed]
     room = CLOSE_UPS - min(len(misses), CLOSE_UPS // 4)
     found = [
-        (item["y"], item["x"], item["area"], f"peak {item['peak']:.3g}") for item in scene.objects[:room]
+        (item["y"], item["x"], item["area"], f"peak {item['peak']:.4g}") for item in scene.objects[:room]
     ]
     return (found + misses)[:CLOSE_UPS]
 

@@ -61,7 +61,7 @@ def scene_panels(view: ResultView, scene: scenes.Scene) -> list[Item]:
         shown.append(_panel("Background", colours.paint_input(scene.background, scene.image), scene.area))
     low, high = colours.score_limits(scene.score)
     score = colours.paint(colours.pooled(scene.score, _SCORE_SIDE), (low, high), colours.SCORE_MAP)
-    return [*shown, _panel(f"Score, from {low:.3g} (dark) to {high:.3g}", score, scene.area, marks=marks)]
+    return [*shown, _panel(f"Score, from {low:.4g} (dark) to {high:.4g}", score, scene.area, marks=marks)]
 
 
 def track_panel(view: ResultView, points: Columns, frames: range, area: Window) -> Item:

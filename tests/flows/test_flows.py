@@ -54,7 +54,7 @@ def run(path, **options):
 
 
 def test_the_table_holds_each_runs_own_figures_in_rank_order(flow, tmp_path, cli):
-    methods = {"tophat": {"grid": {"k": [1000, 5]}}, "rx": None, "ace": None}
+    methods = {"tophat": {"grid": {"k": [1000, "5"]}}, "rx": None, "ace": None}
     path = flow(methods, {"sky": SKY, "field": FIELD | {"rank_by": "auc"}})
     status, out, _ = cli("run", path, "--workers", 0)
     table = xr.load_dataset(tmp_path / "out/metrics.zarr", engine="zarr")
