@@ -31,7 +31,8 @@ def split(data: Array, parameters: AsttvNtlaParameters) -> tuple[Array, Converge
     def shrink(part: Array, weight: float) -> Array:
         return shrink_spectrum(part, partial(laplace_threshold, weight=weight, scale=parameters.gamma))[0]
 
-    return smooth_split(data, parameters, shrink)
+    # B starts at zero. Uncentred, a bright, flat block would meet the stopping rule with T still lit.
+    return smooth_split(data - data.mean(), parameters, shrink)
 
 
 DETECTOR = block_detector(

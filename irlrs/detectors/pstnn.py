@@ -23,13 +23,13 @@ _RESIDUAL_FLOOR = 5e-7  # of the float32 FFTs
 
 class PstnnParameters(shared.PatchParameters):
     k: shared.Deviations = 16.0
-    floor: shared.Floor = 0.05
+    floor: shared.Floor = 0.1
     patch: shared.Patch = 40
     step: shared.Step = 40
     sparsity: shared.Sparsity = 0.7
     fuse: shared.Fusion = "mean"
     tol: shared.Tolerance = 1e-3
-    rank_ratio: bright.RankRatio = 0.1
+    rank_ratio: bright.RankRatio = 0.3
     epsilon: shared.Epsilon = 0.01
     penalty: Penalty = 2e-3
     growth: shared.Growth = 1.05

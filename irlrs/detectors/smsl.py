@@ -40,7 +40,8 @@ def split(frame: Array, grid: PatchGrid, parameters: SmslParameters) -> tuple[Ar
     codes = basis @ data.T
     second, fourth = (max(float(one), 1e-5 * float(size)) for one in values.take([1, 3], mode="clip"))
     mu, least_mu = second, 0.05 * fourth
-    background, target, background_move, target_move = (np.zeros_like(data) for _ in range(4))
+    # From B = 0, T would take half of a flat frame's brightness, and a small mu could not clear it.
+    background, (target, background_move, target_move) = data, (np.zeros_like(data) for _ in range(3))
     last_pace = pace = 1.0
     iterations = Iterations(parameters.tol, parameters.max_iterations, _RESIDUAL_FLOOR)
     for _ in iterations:
