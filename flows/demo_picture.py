@@ -58,7 +58,7 @@ def draw_cube(axes):
 
 def main(path):
     plt.rcParams.update({"text.color": INK, "figure.facecolor": PAPER})
-    figure, axes = plt.subplots(2, 3, figsize=(9, 5.15), dpi=150)
+    figure, axes = plt.subplots(2, 3, figsize=(9, 5.15), dpi=125)
     figure.subplots_adjust(0.015, 0.022, 0.985, 0.93, wspace=0.04, hspace=0.17)
     draw_sequence(axes[0])
     draw_cube(axes[1])
