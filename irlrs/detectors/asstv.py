@@ -7,11 +7,14 @@ from pydantic import Field
 from irlrs.arrays import Array
 from irlrs.detectors.contract import Convergence
 from irlrs.detectors.frame_blocks import block_detector
+from irlrs.detectors.patch_image import Deviations, Floor
 from irlrs.detectors.smooth_background import SmoothParameters, smooth_split
 from irlrs.kernels.qr import shrink_core
 
 
 class AsstvParameters(SmoothParameters):
+    k: Deviations = 10.0
+    floor: Floor = 0.05
     rank: int = Field(180, ge=1, description="The background's highest rank; capped at the frame's size.")
 
 

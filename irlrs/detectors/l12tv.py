@@ -22,6 +22,8 @@ _RESIDUAL_FLOOR = 2e-7  # Y is recovered from float32 values of the data's size
 
 
 class L12tvParameters(shared.PatchParameters):
+    k: shared.Deviations = 10.0
+    floor: shared.Floor = 0.02
     step: shared.Step = 8
     sparsity: shared.Sparsity = 0.06
     fuse: shared.Fusion = "mean"
