@@ -43,7 +43,7 @@ def main():
         result = irlrs.detect(frames, method="motion").compute()
         print(f"hui-{number}:", *describe_metrics(irlrs.evaluate(result, entry)), sep="\n  ")
         print("  tracks:", len(np.unique(irlrs.detections(result)["track"])))
-    for size, values in (("256 x 256", frames.values), ("640 x 512", make_sequence(50, (512, 640)).values)):
+    for size, values in (("256 x 256", frames.values), ("512 x 384", make_sequence(62, (384, 512)).values)):
         print(f"{size}: motion {cost(motion.DETECTOR, values)}; spot {cost(spot.DETECTOR, values)}")
 
 

@@ -23,6 +23,7 @@ _STEEPNESS = 6.5
 _LOWEST_CANDIDATE = 4.5  # lower peaks only lend support
 _LOWEST_SCORE = 4.5  # under the cut of the highest sensitivity
 _LEAST_SPILL = 0.29  # a lone pixel spills 0.25 into its neighbours once smoothed; the optics add more
+_PART_GAP = 4  # pixels; a weaker spot this close to a target is a part of it
 _OUTLINE_RADIUS = 12
 _OUTLINE_LEVEL = 0.35  # of the target's peak
 
@@ -38,9 +39,10 @@ class MotionParameters(VerdictParameters):
 
     def needs(self) -> Needs:
         return Needs(
-            halo=64,
-            tile=384,
-            frames=18,
+            halo=48,
+            tile=320,
+            whole_pixels=512 * 384,  # with the frames of context, about 250 MB
+            frames=32,
             time_halo=REFERENCES * self.lag + _TRACK,
             least_frames=5,
             bytes_per_value=22,
@@ -138,7 +140,7 @@ def _draw(frame: _Evidence, candidates: list[tuple[float, Array]], signs: tuple[
         outline = joined_to(patch >= _OUTLINE_LEVEL * patch[y, x], y * patch.shape[1] + x)
         if is_real and not (taken[window] & outline).any():
             paint(score[window], outline, patch, value)
-            taken[window] |= ndimage.maximum_filter(outline, 5)
+            taken[window] |= ndimage.maximum_filter(outline, 2 * _PART_GAP + 1)
     return score
 
 

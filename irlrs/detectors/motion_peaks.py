@@ -12,7 +12,8 @@ Y, X, HEIGHT, SIGN = range(4)
 FASTEST = 16.0  # pixels a frame against the scene
 _LOWEST_PEAK = 2.5
 _COARSE = 3  # the second scale, for targets of about 5 to 15 pixels
-_RING = (9, 21)  # sides of the two squares between which a peak's surroundings lie
+_CELL = 9  # side of the square that a peak is compared with, and of the eight around it
+_QUIETER_BIAS = 1.25  # makes up for taking the lower of two estimates of the same noise
 _EDGE_LEAK = 0.075  # of the background's own detail
 
 
@@ -29,8 +30,7 @@ def significance(residual: Array, background: Array) -> Array:
     noise = max(
         1.48 * float(np.median(np.abs(band[::2, ::2][sample]))), 1e-3 * float(np.abs(band).max()), 1e-7
     )
-    ring = np.maximum(_ring_sum((band / noise) ** 2), 0) / np.maximum(_ring_sum(weight), 1)
-    measured = 0.25 + 0.75 * ring
+    measured = 0.25 + 0.75 * _power_around((band / noise) ** 2, cover)
     # Edges of the background leak into the residual. Only those stronger than usual add to the variance.
     expected = measured + box_mean((_EDGE_LEAK / noise * edges) ** 2, 3)
     variance = np.maximum(measured, expected / np.median(expected[::2, ::2][sample]))
@@ -43,12 +43,25 @@ def _band_pass(image: Array, cover: Array) -> Array:
 
 
 def _surround(image: Array) -> Array:
-    return box_mean(image, 9, outside_zero=True)
+    return box_mean(image, _CELL, outside_zero=True)
 
 
-def _ring_sum(image: Array) -> Array:
-    inner, outer = (box_mean(image, side, outside_zero=True) * side**2 for side in _RING)
-    return outer - inner
+def _power_around(power: Array, cover: Array) -> Array:
+    """The mean over four pairs of opposite neighbouring cells, of the quieter cell of each pair.
+
+    An edge that leaks passes through both cells of a pair. Another target lies in only one.
+    """
+    cells = np.pad(np.where(cover > 0.3, _surround(power) / cover, np.nan), _CELL, constant_values=np.nan)
+    height, width = power.shape
+
+    def cell(down: int, across: int) -> Array:
+        return cells[(1 + down) * _CELL :, (1 + across) * _CELL :][:height, :width]
+
+    total = np.zeros_like(power)
+    for down, across in ((0, 1), (1, 0), (1, 1), (1, -1)):
+        quieter = np.fmin(cell(down, across), cell(-down, -across))
+        total += np.where(np.isnan(quieter), 1, quieter)
+    return total * (_QUIETER_BIAS / 4)
 
 
 def find_peaks(residual: Array, background: Array, signs: tuple[int, ...]) -> tuple[Array, Array]:

@@ -3,8 +3,10 @@ import pytest
 from scipy import ndimage
 from spot_scenes import gaussian, hits_and_false
 
+import irlrs
 from irlrs.detectors.frame_driver import solve_frames
 from irlrs.detectors.motion import DETECTOR, MotionParameters, confidence
+from irlrs.synthetic.sequence import make_sequence
 
 SHAPE, FRAMES = (80, 104), 24
 TIME = np.arange(FRAMES)[:, None]
@@ -52,6 +54,11 @@ def test_slow_fast_and_large_targets_are_found_to_the_ends(scene):
     fast, large = (10, 98) + TIME * (0.1, -4), (62, 20) + TIME * (0, 2)
     found = masks(scene + target(PATH) + target(fast) + target(large, 40, 2.5))
     assert tally(found, PATH, fast, large) == (3 * FRAMES, 0)
+
+
+def test_a_bright_target_does_not_hide_a_dim_one_beside_it(scene):
+    beside = np.add(PATH, (11, 2))
+    assert tally(masks(scene + target(PATH, 120) + target(beside, 30)), PATH, beside) == (2 * FRAMES, 0)
 
 
 def test_the_score_peaks_on_the_target_and_the_background_lacks_it(scene):
@@ -165,6 +172,13 @@ def test_a_frame_depends_only_on_its_halo():
     whole, part = solve(frames), solve(frames[20 - halo : 23 + halo], slice(halo, halo + 3))
     np.testing.assert_allclose(part.score, whole.score[20:23], rtol=2e-3, atol=2e-3)
     np.testing.assert_allclose(part.camera_shift, whole.camera_shift[20:23], atol=1e-4)
+
+
+def test_tracks_cross_blocks_and_tiles():
+    sequence = make_sequence(MotionParameters().needs().frames + 4, (96, 160))
+    result = irlrs.detect(sequence.values, method="motion", tile=96)
+    assert tally(result["mask"].values, *sequence.centres.swapaxes(0, 1)) == (3 * len(sequence.values), 0)
+    assert np.bincount(irlrs.detections(result)["track"]).tolist() == [len(sequence.values)] * 3
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 30), (5, 5), (9, 200)])
