@@ -11,6 +11,7 @@ from irlrs.io.files import listed, warn
 
 IMAGE_SUFFIXES = (".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff", ".pgm", ".ppm")
 _KNOWN_SUFFIXES = (*IMAGE_SUFFIXES, ".xml", ".npy")
+_MOST_GAPS = 20
 _DIGITS = re.compile(r"(\d+)")
 _LABEL_WORD = r"(?:pixels\d*|masks?|gt|truth|ground_?truth|labels?|seg|ann|annotations?|targets?)"
 _LABEL_MARK = re.compile(rf"[-_. ]{_LABEL_WORD}$|^{_LABEL_WORD}[-_. ]")
@@ -56,7 +57,10 @@ def frame_numbers(names: Sequence[str]) -> list[int] | None:
 def warn_of_odd_numbering(folder: object, names: Sequence[str]) -> None:
     numbers = frame_numbers(names) or []
     gaps = [(a + 1, b - 1) for a, b in pairwise(numbers) if b > a + 1]
-    if gaps:
+    # Stills drawn from a larger set skip numbers all along, and are no sequence with frames missing.
+    if gaps and (
+        len(gaps) <= _MOST_GAPS or len(gaps) <= len(numbers) / 4 or len({b - a for a, b in gaps}) == 1
+    ):
         missing = listed([str(a) if a == b else f"{a}-{b}" for a, b in gaps], 5)
         warn(
             f"{folder}: gaps in the numbering ({missing}). A sequence method takes the frames as consecutive."

@@ -13,6 +13,7 @@ from sample_files import FRAMES, values_of, write_frames, write_video
 from irlrs.arrays import whole
 from irlrs.errors import InputError, IrlrsWarning
 from irlrs.io import open_source
+from irlrs.io.names import warn_of_odd_numbering
 
 DEEP = FRAMES.astype(np.uint16) * 200 + 7
 
@@ -219,3 +220,11 @@ def test_a_truncated_video_is_refused(name, codec, tmp_path):
     (tmp_path / name).write_bytes(data[: len(data) * 2 // 3])
     with pytest.raises(InputError, match=name):
         open_source(tmp_path / name)
+
+
+@pytest.mark.filterwarnings("error")
+def test_stills_drawn_from_a_larger_set_give_no_warning_of_gaps():
+    numbers = np.sort(np.random.default_rng(0).choice(400, 200, replace=False))
+    warn_of_odd_numbering("stills", [f"Misc_{number}.png" for number in numbers])
+    with pytest.warns(IrlrsWarning, match="gaps"):
+        warn_of_odd_numbering("sequence", [f"{number}.png" for number in range(400) if number % 10])
