@@ -78,7 +78,7 @@ def test_a_matrix_model_matches_its_twin(method, values, limit):
         ("ript", {}),
         ("ript", {"patch": 15, "step": 10, "edge_weight": 2, "sparsity": 0.4}),
         ("pstnn", {}),
-        ("pstnn", {"patch": 15, "step": 11, "rank_ratio": 0.15, "sparsity": 0.2}),
+        ("pstnn", {"step": 10, "rank_ratio": 0.1}),
         ("ntfra", {}),
         ("ntfra", {"patch": 15, "step": 11, "smoothness": 0.2, "tol": 1e-3}),
     ],
