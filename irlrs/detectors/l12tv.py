@@ -45,21 +45,23 @@ class L12tvParameters(shared.PatchParameters):
     growth: shared.Growth = 1.5
 
     def needs(self) -> Needs:
-        return self.patch_needs(bytes_per_entry=40)
+        return self.patch_needs(bytes_per_entry=24)
 
 
 def split(frame: Array, grid: PatchGrid, parameters: L12tvParameters) -> tuple[Array, Convergence]:
     state = AnchoredTarget(frame, grid)
-    rho, decay = parameters.penalty / max(float(state.operand.std()), 1e-9), 1 / parameters.growth
+    rho, decay = parameters.penalty / max(state.data_deviation, 1e-9), 1 / parameters.growth
     shrinker = SpectralShrinker(state.operand, staleness=0.04)
     tv_solver = DualProjection if parameters.tv_solver == "dual" else NewtonCg
     smooth = tv_solver(len(state.target), grid.patch_shape, parameters.tv_epsilon, parameters.tv_steps)
     iterations = Iterations(parameters.tol, parameters.max_iterations, _RESIDUAL_FLOOR)
     for _ in iterations:
         removed = shrinker.removed(state.operand, partial(positive_threshold, weight=1 / rho), 1 / rho, decay)
-        iterations.record(state.step(removed, smooth.anchor, parameters.sparsity / rho, decay))
+        anchor = partial(
+            smooth.step, weight=parameters.smoothness / (rho * decay), decay=decay
+        )  # at the last rho
+        iterations.record(state.step(removed, anchor, parameters.sparsity / rho, decay))
         del removed  # its memory is needed for the next decomposition
-        smooth.step(state.target, parameters.smoothness / rho, decay)
         rho = min(rho * parameters.growth, 1e30)
     return state.target, iterations.convergence
 

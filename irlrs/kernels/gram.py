@@ -15,6 +15,7 @@ from irlrs.arrays import Array
 from irlrs.kernels.jit import jit
 from irlrs.kernels.spectral import Rule
 
+_LARGE = 2**25  # bytes of a Gram matrix
 _CHUNK = 2**19  # values copied at a time
 _LEAST_SIZE = 1e-6  # of the first eigenvalue: the least scale assumed for the others, as in a flat tile
 _EPSILON = {np.float32: 1e-7, np.float64: 1e-15}
@@ -41,18 +42,21 @@ def left_pairs(wide: Array, *, double: bool = False, above: float = 0) -> LeftPa
     size = max(size, float(np.linalg.norm(gram)), _LEAST_SIZE * first_square, 1e-30)
     # Moved below zero, the first pair cannot be mistaken for one of the null space.
     _update(gram, np.zeros_like(first), first, size)
-    options = {"driver": "evr", "subset_by_value": (above**2, np.inf)} if above else {"driver": "evd"}
-    squares, vectors = linalg.eigh(gram, overwrite_a=True, check_finite=False, **options)
-    squares, vectors = squares[::-1].astype(np.float64), vectors.T[::-1]
+    # Divide and conquer is the fastest, but takes twice the matrix's memory to work in.
+    driver = "evr" if above or gram.nbytes > _LARGE else "evd"
+    wanted = (above**2, np.inf) if above else None
+    squares, columns = linalg.eigh(
+        gram, overwrite_a=True, check_finite=False, driver=driver, subset_by_value=wanted
+    )
+    del gram
+    squares, rows = squares[::-1].astype(np.float64), columns.T[::-1]
     if first_square > 0:
-        count = min(len(squares), len(gram) - 1)
-        squares, vectors = (
-            np.append(first_square, squares[:count]),
-            np.vstack([first.astype(dtype), vectors[:count]]),
-        )
+        count = min(len(squares), len(first) - 1)
+        squares = np.append(first_square, squares[:count])
+        rows = np.concatenate([first[None], rows[:count]], dtype=np.float32)
     noise = size * _EPSILON[dtype]
     values = np.sqrt(np.maximum(squares, noise / 100))
-    return LeftPairs(values, np.ascontiguousarray(vectors, np.float32), (5 * noise) ** 0.5)
+    return LeftPairs(values, np.ascontiguousarray(rows, np.float32), (5 * noise) ** 0.5)
 
 
 def subtract_low_rank(matrix: Array, rule: Rule, cut: float) -> tuple[Array, Array]:

@@ -1,12 +1,14 @@
 """The target and multiplier steps of L1-L2 with total variation, fused, in float32."""
 
-import math
+from collections.abc import Callable
 
 import numpy as np
 
 from irlrs.arrays import Array
 from irlrs.kernels.jit import jit
 from irlrs.kernels.patches import PatchGrid
+
+_ROWS = 32
 
 
 class AnchoredTarget:
@@ -18,20 +20,28 @@ class AnchoredTarget:
     def __init__(self, frame: Array, grid: PatchGrid) -> None:
         self._frame, self._grid = np.ascontiguousarray(frame, np.float32), grid
         self.operand = grid.unfold(self._frame, np.float32)
+        self.data_deviation = float(self.operand.std())
         self.target = np.zeros_like(self.operand)
         self._data_size, self._target_size = float(np.linalg.norm(self.operand)), 0.0
 
-    def step(self, removed: Array, anchor: Array, weight: float, decay: float) -> float:
-        """Update T and Y, given X - B and the TV step's anchor. Returns the relative residual.
+    def step(
+        self, removed: Array, anchor: Callable[[Array, slice], Array], weight: float, decay: float
+    ) -> float:
+        """Update T and Y, given X - B. Returns the relative residual.
 
         T = soft((anchor + D - B + Y / rho + weight * T / |T|) / 2, weight / 2)
+
+        `anchor(T, rows)` is the TV step that follows the last T, run on a few rows at a time to save memory.
         """
-        pull = weight / max(self._target_size, 1e-30)
+        gain = min(1 + weight / max(self._target_size, 1e-30), 1e30)
         places = self._frame, self._grid.tops, self._grid.lefts, self._grid.patch_shape[1]
-        factors = map(np.float32, (min(1 + pull, 1e30), weight / 2, decay))
-        gap, energy = _step(*places, removed, anchor, self.target, self.operand, *factors)
-        self._target_size = math.sqrt(energy)
-        return math.sqrt(gap) / self._data_size
+        factors, sums = [np.float32(factor) for factor in (gain, weight / 2, decay)], np.zeros(2)
+        for first in range(0, len(self.target), _ROWS):
+            rows = slice(first, first + _ROWS)
+            matrices = removed[rows], anchor(self.target, rows), self.target[rows], self.operand[rows]
+            sums += _step(*places, first, *matrices, *factors)
+        gap, self._target_size = np.sqrt(sums).tolist()
+        return gap / self._data_size
 
 
 @jit
@@ -40,6 +50,7 @@ def _step(
     tops: Array,
     lefts: Array,
     width: int,
+    first: int,
     removed: Array,
     anchor: Array,
     target: Array,
@@ -51,7 +62,7 @@ def _step(
     gap, energy = 0.0, 0.0
     data = np.zeros(target.shape[1], np.float32)
     for patch in range(len(target)):
-        top, left = tops[patch % len(tops)], lefts[patch // len(tops)]
+        top, left = tops[(first + patch) % len(tops)], lefts[(first + patch) // len(tops)]
         for y in range(len(data) // width):
             source, line = frame[top + y, left:], data[y * width :]
             for x in range(width):

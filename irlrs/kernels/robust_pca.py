@@ -28,7 +28,7 @@ class RobustPca:
         self.mu, self._growth, self._max_mu = penalty / top, growth, max_mu
         start = 1 / (max(top, float(data.max()) / weight) * self.mu)
         self._shrinker.start_multiplier(start)
-        self.target, self._dual = np.zeros_like(data), data * np.float32(start)
+        self.target, self._dual = np.zeros(data.shape, np.float32), data * np.float32(start)
         self._operand, self._removed = data + self._dual, np.empty(0)
 
     def background_step(self, rule: Rule, cut: float) -> None:

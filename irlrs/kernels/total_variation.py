@@ -5,7 +5,8 @@ Both solvers find, for each patch v, the f that minimises
     weight * sum(sqrt(|gradient of f|^2 + delta^2)) + |f - v|^2 / 2
 
 with forward differences that are zero at the patch's border. They keep the scaled multiplier u of the
-constraint F = T: a step takes v = T - u, and leaves F + u in `anchor`, which is all that T's step needs.
+constraint F = T: a step takes v = T - u for some rows, and returns their anchor F + u, which is all that
+T's step needs.
 """
 
 import numpy as np
@@ -13,27 +14,27 @@ import numpy as np
 from irlrs.arrays import Array
 from irlrs.kernels.jit import jit
 
-_UNIT = np.float32(32767)  # the dual field lies in [-1, 1], and is stored in 16 bits
+_UNIT = np.float32(127)  # the dual field lies in [-1, 1], and is kept between steps in 8 bits
 _DUAL_STEP = np.float32(0.25)
-_ZERO, _ONE = np.float32(0), np.float32(1)
+_ONE = np.float32(1)
 
 
 class DualProjection:
-    """A few of Chambolle's (2004) dual steps, from where the last call ended."""
+    """A few of Chambolle's (2004) dual steps, from where the last call for those patches ended."""
 
     def __init__(self, patches: int, patch_shape: tuple[int, int], delta: float, steps: int) -> None:
         self._masks, self._width = _interior(patch_shape), patch_shape[1]
         self._delta, self._steps = np.float32(delta), steps
-        self._field = np.zeros((patches, *self._masks.shape), np.int16)
-        self.anchor = np.zeros((patches, self._masks.shape[1]), np.float32)
+        self._field = np.zeros((patches, *self._masks.shape), np.int8)
 
-    def step(self, target: Array, weight: float, decay: float) -> None:
+    def step(self, target: Array, rows: slice, weight: float, decay: float) -> Array:
         """`weight` must be the last call's times its `decay`, the ratio of this penalty to the next."""
-        if weight > 1e-15:
-            arrays = target, self._field, self.anchor, self._masks
-            _dual_step(*arrays, self._width, self._steps, np.float32(weight), np.float32(decay), self._delta)
-        else:
-            self.anchor[:] = target
+        if weight < 1e-15:
+            return target[rows]
+        anchor = np.zeros_like(target[rows])
+        arrays = target[rows], self._field[rows], anchor, self._masks
+        _dual_step(*arrays, self._width, self._steps, np.float32(weight), np.float32(decay), self._delta)
+        return anchor
 
 
 class NewtonCg:
@@ -42,11 +43,13 @@ class NewtonCg:
     def __init__(self, patches: int, patch_shape: tuple[int, int], delta: float, steps: int) -> None:
         self._masks, self._width = _interior(patch_shape), patch_shape[1]
         self._delta, self._steps = np.float32(delta), steps
-        self._multiplier, self.anchor = (np.zeros((patches, self._masks.shape[1]), np.float32) for _ in "ua")
+        self._multiplier = np.zeros((patches, self._masks.shape[1]), np.float32)
 
-    def step(self, target: Array, weight: float, decay: float) -> None:
-        arrays = target, self._multiplier, self.anchor, self._masks
+    def step(self, target: Array, rows: slice, weight: float, decay: float) -> Array:
+        anchor = np.zeros_like(target[rows])
+        arrays = target[rows], self._multiplier[rows], anchor, self._masks
         _newton_step(*arrays, self._width, self._steps, np.float32(weight), np.float32(decay), self._delta)
+        return anchor
 
 
 def _interior(patch_shape: tuple[int, int]) -> Array:
@@ -93,8 +96,7 @@ def _dual_step(
     noisy = np.zeros(size, np.float32)
     down, right, below, beside = field[0, width:], field[1, width:], image[width:], image[1:]
     for patch in range(len(target)):
-        if _is_zero(target[patch]) and _is_zero(anchor[patch]):
-            stored[patch] = 0
+        if _is_zero(target[patch]) and _is_zero(stored[patch, 0]) and _is_zero(stored[patch, 1]):
             continue
         for i in range(size):
             down[i], right[i] = stored[patch, 0, i] / _UNIT, stored[patch, 1, i] / _UNIT
@@ -107,7 +109,7 @@ def _dual_step(
                 down[i], right[i] = (down[i] + rate * dy) * scale, (right[i] + rate * dx) * scale
         _add_divergence(noisy, field, weight * (_ONE + decay), anchor[patch])
         for i in range(size):
-            stored[patch, 0, i], stored[patch, 1, i] = np.int32(down[i] * _UNIT), np.int32(right[i] * _UNIT)
+            stored[patch, 0, i], stored[patch, 1, i] = np.rint(down[i] * _UNIT), np.rint(right[i] * _UNIT)
 
 
 @jit

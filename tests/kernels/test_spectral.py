@@ -53,6 +53,13 @@ def test_small_singular_values_survive_a_large_mean(double, limit):
     assert np.abs(spectral.singular_values(matrix) / want - 1).max() > 0.1  # the plain float32 way fails
 
 
+def test_a_large_gram_matrix_takes_the_thriftier_driver(monkeypatch):
+    matrix = bright_matrix(np.geomspace(3, 0.01, 80))
+    monkeypatch.setattr(gram, "_LARGE", 0)
+    want = np.linalg.svdvals(matrix.astype(float))
+    np.testing.assert_allclose(gram.left_pairs(matrix, double=True).values, want, rtol=1e-5)
+
+
 def test_left_pairs_of_a_matrix_with_no_dominant_value():
     matrix = random_matrix((20, 50), "f4")
     np.testing.assert_allclose(gram.left_pairs(matrix).values, np.linalg.svdvals(matrix), rtol=1e-4)

@@ -23,11 +23,11 @@ def test_two_admm_steps_match_direct_minimisation(solver, shape):
     smooth, multiplier = solver(2, shape, 0.05, 500), np.zeros(size)
     for weight in (0.1, 0.05):
         target = np.stack([rng.random(size, "f4"), np.zeros(size, "f4")])
-        smooth.step(target, weight, 0.5)
+        anchor = smooth.step(target, slice(0, 2), weight, 0.5)
         noisy = target[0] - multiplier
         best = minimise_tv(noisy.reshape(shape), weight, 0.05)
         multiplier = (best - noisy) * 0.5
-        np.testing.assert_allclose(smooth.anchor, [best + multiplier, np.zeros(size)], atol=4e-3)
+        np.testing.assert_allclose(anchor, [best + multiplier, np.zeros(size)], atol=4e-3)
 
 
 @pytest.mark.parametrize("shape", [(3, 8, 7), (70, 5), (2, 1, 6), (9,)])
