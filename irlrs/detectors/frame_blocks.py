@@ -47,7 +47,9 @@ def block_detector(
         if shared.is_flat(block.values):
             target, convergence = np.zeros(block.values.shape), Convergence()
         else:
-            target, convergence = split(np.ascontiguousarray(block.values * WHITE, np.float32), chosen)
+            # The background starts at zero, so a tile's own pedestal would leak into its target.
+            data = (block.values - block.values.min()) * WHITE
+            target, convergence = split(np.ascontiguousarray(data, np.float32), chosen)
         target = target[block.scored] / WHITE
         background = block.values[block.scored] - target if block.background else None
         return Solution(shared.score_of(target, chosen.polarity), convergence, background)

@@ -140,6 +140,6 @@ def shrink_gamma_norm(values: Array, start: Array | float, weight: float, gamma:
 DETECTOR = shared.patch_detector(
     NramParameters,
     split,
-    summary="Non-convex rank and reweighted L1 on patches: the fastest, with few false alarms on edges.",
+    summary="Non-convex rank and reweighted L1 on patches: the fastest of the patch methods.",
     citation="Zhang, Peng, Zhang, Cao and Peng (2018), Remote Sensing 10(11), 1821",
 )

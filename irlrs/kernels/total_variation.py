@@ -33,7 +33,7 @@ class DualProjection:
             return target[rows]
         anchor = np.zeros_like(target[rows])
         arrays = target[rows], self._field[rows], anchor, self._masks
-        _dual_step(*arrays, self._width, self._steps, np.float32(weight), np.float32(decay), self._delta)
+        _dual_step(*arrays, self._width, self._steps, np.array([weight, decay, self._delta], "f4"))
         return anchor
 
 
@@ -48,7 +48,7 @@ class NewtonCg:
     def step(self, target: Array, rows: slice, weight: float, decay: float) -> Array:
         anchor = np.zeros_like(target[rows])
         arrays = target[rows], self._multiplier[rows], anchor, self._masks
-        _newton_step(*arrays, self._width, self._steps, np.float32(weight), np.float32(decay), self._delta)
+        _newton_step(*arrays, self._width, self._steps, np.array([weight, decay, self._delta], "f4"))
         return anchor
 
 
@@ -87,10 +87,9 @@ def _dual_step(
     masks: Array,
     width: int,
     steps: int,
-    weight: np.float32,
-    decay: np.float32,
-    delta: np.float32,
+    factors: Array,
 ) -> None:
+    weight, decay, delta = factors
     size, rate = target.shape[1], _DUAL_STEP / weight
     field, image = np.zeros((2, width + size), np.float32), np.zeros(size + width, np.float32)
     noisy = np.zeros(size, np.float32)
@@ -174,10 +173,9 @@ def _newton_step(
     masks: Array,
     width: int,
     steps: int,
-    weight: np.float32,
-    decay: np.float32,
-    delta: np.float32,
+    factors: Array,
 ) -> None:
+    weight, decay, delta = factors
     size = target.shape[1]
     noisy, image = np.zeros(size, np.float32), np.zeros(size + width, np.float32)
     for patch in range(len(target)):

@@ -208,6 +208,11 @@ def test_a_nearly_constant_tile_scores_nearly_nothing(method, spread, level):
     assert solve(method, tile, limits=(0, 1)).score.max() < 1e-3
 
 
+def test_a_large_flat_bright_tile_gives_asstv_no_target():
+    tile = 1 - 1e-3 * np.random.default_rng(2).random((3, 256, 256))
+    assert solve("asstv", tile, limits=(0, 1)).score.max() < 1e-3
+
+
 @pytest.mark.parametrize("method", PATCH_METHODS)
 @pytest.mark.parametrize("values", [{"step": 51}, {"patch": 5}, {"sparsity": 0}, {"tol": 0}, {"growth": 0.5}])
 def test_bad_parameters_are_refused_by_name(method, values):
