@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from PIL import Image
 
-QUICK = {"method": "nram", "patch": 16, "step": 8}
+QUICK = {"method": "nram", "patch": 16, "step": 8, "k": 8}
 
 
 def spots(shape, centres, sigma=1.1):

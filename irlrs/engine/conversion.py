@@ -18,9 +18,12 @@ from irlrs.engine.progress import Progress
 from irlrs.engine.running import refuse_own_input
 from irlrs.engine.store import clear_nodes, write_coordinates, write_root
 from irlrs.engine.tables import create_array
+from irlrs.engine.work import describe_error
 from irlrs.engine.workers import check_cluster, check_store_visible
 from irlrs.errors import InputError
 from irlrs.io import open_source, open_truth, resolve_signatures
+from irlrs.io.dask_raster import with_origin
+from irlrs.io.formats.zarr_chunks import EVERY_CHUNK_WRITTEN
 from irlrs.io.source import Raster, Source
 from irlrs.version import __version__
 
@@ -41,7 +44,7 @@ class Conversion:
     ) -> None:
         check_tile(tile)
         self.location, self.overwrite = Location(output, options.get("storage_options")), overwrite
-        self.source = open_source(source, **options)
+        self.source = with_origin(open_source(source, **options))
         refuse_own_input(self.location, [self.source.location], source)
         self.chunks, self.step = plan_copy(self.source, tile)
         self._labels, self._rasters = self._companions(options.get("storage_options"))
@@ -83,9 +86,8 @@ class Conversion:
             dtype=raster.dtype,
             chunks=self.chunks[:axes],
             fill_value=np.nan if raster.dtype.kind == "f" else 0,
-            attributes={
-                key: value for key, value in self.source.attrs.items() if key in ("crs", "transform")
-            },
+            attributes={EVERY_CHUNK_WRITTEN: True}
+            | {key: value for key, value in self.source.attrs.items() if key in ("crs", "transform")},
         ).with_config({"write_empty_chunks": True})
         cuts = [spans(size, step) for size, step in zip(raster.shape, self.step, strict=False)]
         tasks = (
@@ -140,7 +142,14 @@ class _OnlyFrame(Raster):
 
 
 def _copy_window(part: Raster, array: Any, window: Window, claim: Claim) -> None:
-    values = load(part)
+    try:
+        values = load(part)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"Cannot read the input: {describe_error(error)}. Repair it, and convert again."
+        ) from error
     claim.check()
     array[window] = values
 

@@ -11,7 +11,7 @@ from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from irlrs.errors import InputError, RunError
+from irlrs.errors import InputError, IrlrsWarning, RunError
 from irlrs.io import redact
 from irlrs.version import __version__
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 Tag = TypeVar("Tag")
 
+LOCAL_PATIENCE = 120.0  # seconds that a local worker may take to start
 _TASKS_PER_THREAD = 3
 _RESUME = "Run the same command again to resume."
 
@@ -65,12 +66,15 @@ class Executor:
     def __init__(self, client: "Client | None") -> None:
         self.client = client
         self._threads, self._counted = 1, -float("inf")
+        self._last_seen, self._has_warned = time.monotonic(), False
 
     @property
     def threads(self) -> int:
         """How many tasks can run at once. Workers come and go, so this is asked again every few seconds."""
         if self.client is not None and time.monotonic() - self._counted > 3:
-            self._threads, self._counted = max(sum(self.client.nthreads().values()), 1), time.monotonic()
+            count = sum(self.client.nthreads().values())
+            self._threads, self._counted = max(count, 1), time.monotonic()
+            self._notice_absence(self.client, count > 0)
         return self._threads
 
     def share(self, value: Any) -> Any:
@@ -94,64 +98,75 @@ class Executor:
                 tick()
             return
         try:
-            yield from self._run_on_cluster(self.client, name, iter(tasks), tick, allow_lost)
+            suspects = []
+            for task, result in self._stream(self.client, name, iter(tasks), tick):
+                if isinstance(result, Lost):
+                    suspects.append(task)
+                else:
+                    yield task.tag, result
+            # dask blames a death on every task that the worker held. Alone, only the guilty one fails.
+            for suspect in suspects:
+                for task, result in self._stream(self.client, name, iter([suspect]), tick):
+                    if isinstance(result, Lost) and not allow_lost:
+                        raise RunError(f"A task failed: {result.reason}. {_RESUME}")
+                    yield task.tag, result
         except (InputError, RunError):
             raise
-        except (Exception, CancelledError) as error:
-            if isinstance(error, CancelledError | ConnectionError) or _is_disconnected(self.client, error):
+        except Exception as error:
+            if _is_disconnected(self.client, error):
                 raise RunError(f"The connection to the scheduler was lost. {_RESUME}") from error
             if isinstance(error, ImportError):
-                raise RunError(
-                    f"A worker lacks a package ({redact(str(error))}). Install it there. {_RESUME}"
-                ) from error
+                cause = redact(str(error))
+                raise RunError(f"A worker lacks a package ({cause}). Install it there. {_RESUME}") from error
             raise
 
-    def _run_on_cluster(
-        self,
-        client: "Client",
-        name: str,
-        tasks: Iterator[Task[Tag]],
-        tick: Callable[[], None],
-        allow_lost: bool,
-    ) -> Iterator[tuple[Tag, Any]]:
-        from distributed import KilledWorker
-
-        flying: dict[Future[Any], Tag] = {}
+    def _stream(
+        self, client: "Client", name: str, tasks: Iterator[Task[Tag]], tick: Callable[[], None]
+    ) -> Iterator[tuple[Task[Tag], Any]]:
+        flying: dict[Future[Any], Task[Tag]] = {}
         finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         try:
             while True:
-                for task in itertools.islice(
-                    tasks, max(_TASKS_PER_THREAD * self.threads + 1 - len(flying), 0)
-                ):
-                    shared = () if task.shared is None else (task.shared,)
-                    with warnings.catch_warnings():
-                        # Tiles of an array in memory have to travel; only a few do at a time.
-                        warnings.filterwarnings("ignore", "Sending large graph")
-                        future = client.submit(
-                            _Sealed(task.call), *shared, key=f"irlrs-{name}-{uuid.uuid4().hex}"
-                        )
-                    flying[future] = task.tag
+                room = max(_TASKS_PER_THREAD * self.threads + 1 - len(flying), 0)
+                for task in itertools.islice(tasks, room):
+                    future = _submit(client, name, task)
+                    flying[future] = task
                     future.add_done_callback(finished.put)
                 if not flying:
                     return
-                ready = _drain(finished)
+                ready = _drain(finished) or [future for future in flying if future.done()]
                 if not ready and client.status != "running":
-                    raise ConnectionError
-                good = [future for future in ready if future.status == "finished"]
-                for future, result in zip(good, client.gather(good) if good else (), strict=True):
-                    yield flying.pop(future), result
-                for future in set(ready).difference(good):
-                    try:
-                        result = future.result()
-                    except KilledWorker:
-                        if not allow_lost:
-                            raise RunError(f"A task failed: {Lost().reason}. {_RESUME}") from None
-                        result = Lost()
+                    raise CancelledError
+                for future, result in _results(client, [future for future in ready if future in flying]):
                     yield flying.pop(future), result
                 tick()
         finally:
             for future in flying:
                 future.release()
+
+    def _notice_absence(self, client: "Client", has_workers: bool) -> None:
+        """Workers may rejoin a shared cluster at any time. A local one restarts them at once or never."""
+        from distributed import LocalCluster
+
+        if has_workers:
+            self._last_seen, self._has_warned = time.monotonic(), False
+            return
+        waited = time.monotonic() - self._last_seen
+        if waited > LOCAL_PATIENCE and isinstance(client.cluster, LocalCluster):
+            raise RunError(f"The local cluster has had no worker for {waited:.0f} s. {_RESUME}")
+        if waited > LOCAL_PATIENCE / 4 and not self._has_warned:
+            warnings.warn(
+                "The cluster has no worker left. Waiting for one to join.", IrlrsWarning, stacklevel=2
+            )
+            self._has_warned = True
+
+
+def _submit(client: "Client", name: str, task: Task[Any]) -> "Future[Any]":
+    shared = () if task.shared is None else (task.shared,)
+    with warnings.catch_warnings():
+        # Tiles of an array in memory have to travel; only a few do at a time.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(_Sealed(task.call), *shared, key=f"irlrs-{name}-{uuid.uuid4().hex}")
 
 
 def _drain(finished: "queue.SimpleQueue[Future[Any]]") -> "list[Future[Any]]":
@@ -162,7 +177,25 @@ def _drain(finished: "queue.SimpleQueue[Future[Any]]") -> "list[Future[Any]]":
     return ready + [finished.get() for _ in range(finished.qsize())]
 
 
+def _results(client: "Client", ready: "list[Future[Any]]") -> "Iterator[tuple[Future[Any], Any]]":
+    """The good results first, in one request, so that another task's error loses none of them."""
+    from distributed import KilledWorker
+
+    good = [future for future in ready if future.status == "finished"]
+    try:
+        results = client.gather(good) if good else []
+    except KilledWorker:
+        good, results = [], []
+    yield from zip(good, results, strict=True)
+    for future in set(ready).difference(good):
+        try:
+            result = future.result()
+        except KilledWorker:
+            result = Lost()
+        yield future, result
+
+
 def _is_disconnected(client: "Client", error: BaseException) -> bool:
     from distributed.comm.core import CommClosedError
 
-    return client.status != "running" or isinstance(error, CommClosedError)
+    return client.status != "running" or isinstance(error, CancelledError | CommClosedError)

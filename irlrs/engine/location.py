@@ -137,6 +137,11 @@ class Location:
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Keep other runs out where the file system can. The lock dies with its process."""
+        if not self.is_local and set(self.path) & set("*?["):  # fsspec would delete whatever the name matches
+            raise InputError(
+                f"{self} has one of * ? [ in its name, which cannot be written to safely. Choose another"
+                " output."
+            )
         with ExitStack() as stack:
             if self.is_local and os.name == "posix":
                 import fcntl

@@ -32,10 +32,11 @@ from irlrs.version import __version__
 FORMAT = 1
 SMALLEST_TILE = 8
 
-#: The variables and groups of a result. An input coordinate with such a name gets the prefix "input_".
+#: The variables, groups and dimensions of a result. An input coordinate so named gets the prefix "input_".
 RESULT_NAMES = (
     *("score", "mask", "abundance", "background", "signature", "threshold", "input_range", "camera_shift"),
     *("iterations", "residual", "converged", "history", "material", "tiles", "detections", "metrics"),
+    *("step", "axis", "spectrum"),
 )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from irlrs.engine.evaluation import Evaluation, open_truths
@@ -91,7 +92,11 @@ class EvaluationRequest:
 def evaluate_result(
     result: Any, request: EvaluationRequest, executor: Executor, progress: Progress
 ) -> xr.Dataset:
-    if not (isinstance(request.ring, int) and request.ring > 0 and 0 < request.distance < float("inf")):
+    if not (
+        isinstance(request.ring, int | np.integer)
+        and request.ring > 0
+        and 0 < request.distance < float("inf")
+    ):
         raise InputError(
             f"ring={request.ring!r} and distance={request.distance!r} are not allowed: both are positive"
             " numbers of pixels, and ring is whole."
@@ -124,9 +129,9 @@ def evaluate_result(
     def measure(score: Raster, mask: Any) -> xr.Dataset:
         if parameters is not None and not request.rewrite:
             mask = frame_cuts(executor, score, parameters, input_ranges(root))
-        metrics = Evaluation(executor, progress, score, mask, image, request.ring, request.distance).metrics(
-            truths
-        )
+        metrics = Evaluation(
+            executor, progress, score, mask, image, int(request.ring), float(request.distance)
+        ).metrics(truths)
         return metrics.assign_attrs(mask_settings=settings)
 
     if location is None:

@@ -2,6 +2,7 @@
 
 import os
 import time
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,10 +23,11 @@ from irlrs.engine.solving import Solving, check_input_unchanged
 from irlrs.engine.store import create_store, differences, result_attributes, set_stage, stored_planes
 from irlrs.engine.tile_table import TileTable
 from irlrs.engine.workers import check_cluster, check_store_visible, worker_sizes
-from irlrs.errors import InputError
+from irlrs.errors import InputError, IrlrsWarning
 from irlrs.io import redact
 from irlrs.io.dask_raster import stores_read_by
 from irlrs.kernels.continuity import looks_like_sequence
+from irlrs.version import __version__
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -112,6 +114,16 @@ class Run:
             self.location.remove(CHECKPOINT)
             self.location.consolidate_if_missing()
             return None
+        if found["irlrs_version"] != __version__:
+            message = (
+                f"{self.location} was begun by irlrs {found['irlrs_version']}, and is resumed by"
+                f" {__version__}."
+            )
+            warnings.warn(
+                f"{message} If {found['method']} has changed since, overwrite it instead.",
+                IrlrsWarning,
+                stacklevel=4,
+            )
         claim = self.location.claim()
         set_stage(claim, "solving", input=self.plan.skeleton().attrs["input"])
         return claim
@@ -122,7 +134,7 @@ def refuse_own_input(output: Location, locations: list[str], *given: Any) -> Non
     for item in given if output.attributes() is not None else ():
         if isinstance(item, xr.DataArray | xr.Dataset):
             arrays = [item] if isinstance(item, xr.DataArray) else list(item.data_vars.values())
-            graphs = [path for array in arrays if array.chunks for path in stores_read_by(array.data)]
+            graphs = [path for array in arrays for path in stores_read_by(array.variable)]
             locations = [*locations, str(item.encoding.get("source", "")), *graphs]
         elif isinstance(item, str | os.PathLike):
             locations = [*locations, os.fspath(item)]

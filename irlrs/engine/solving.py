@@ -138,8 +138,8 @@ class Solving:
             if not batch.tiles[0].is_scene
         )
         tasks = (Task(batch.index[0], self._plan.work(batch, recorded=True).limits) for batch in batches)
-        for time, limits in self._executor.run("limits", tasks):
-            found[time].append(limits)
+        for time, limits in self._executor.run("limits", tasks, allow_lost=True):
+            found[time].append((np.inf, -np.inf) if isinstance(limits, Lost) else limits)
         scenes = {time: merge_limits(limits) for time, limits in found.items()}
         self._reopen_rescaled(scenes)
         return scenes

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from irlrs.engine.coordinates import plain_json, storable
 from irlrs.engine.location import CHECKPOINT, Claim, Location, quiet_zarr
 from irlrs.engine.plan import FORMAT, RESULT_NAMES, Plan
 from irlrs.engine.planes import AXES, Planes
@@ -68,22 +69,14 @@ def clear_nodes(location: Location, known: tuple[str, ...]) -> None:
 def write_root(location: Location, attributes: Mapping[str, Any]) -> None:
     """Replace the root's metadata in one step, which also drops any consolidated copy."""
     metadata = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
-    content = json.dumps(metadata, indent=2, default=_plain).encode()
+    content = json.dumps(metadata, indent=2, default=plain_json).encode()
     location.write("zarr.json", content)
-
-
-def _plain(value: object) -> object:
-    return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
 
 
 def write_coordinates(location: Location, dataset: xr.Dataset) -> None:
     """Add coordinates and other small variables to the root, with xarray's encoding of times."""
-    texts = {
-        name: value.astype(object)
-        for name, value in dataset.coords.variables.items()
-        if value.dtype.kind in "UST"
-    }
-    plain = dataset.assign_coords(texts).drop_encoding()
+    coords = {name: storable(value) for name, value in dataset.coords.variables.items()}
+    plain = xr.Dataset(dataset.data_vars.variables, coords, dataset.attrs).drop_encoding()
     with quiet_zarr():
         plain.to_zarr(location.zarr_store(), mode="a", zarr_format=3, consolidated=False)
 

@@ -101,7 +101,10 @@ class Work:
     def _solve_frames(self, record: TileRecord, values: Array, scene: Any) -> Solution:
         detector, tile = self.job.detector, record.tile
         assert isinstance(detector, FrameDetector)
-        low, high = limits = intensity_limits(values) if tile.is_scene else scene
+        own = intensity_limits(values)
+        low, high = limits = own if tile.is_scene else scene
+        if merge_limits([own, limits]) != limits:
+            raise OSError("this tile could not be read when its frame's range was taken")
         scored = relative(tile.core, tile.window)[0]
         solution = solve_frames(
             detector,

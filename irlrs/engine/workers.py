@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import dask
 
+from irlrs.engine.executor import LOCAL_PATIENCE
 from irlrs.engine.location import Claim, Location
 from irlrs.engine.progress import Progress, counted
 from irlrs.errors import InputError
@@ -135,6 +136,7 @@ def local_client(workers: int, memory_limit: str | None = None) -> Iterator["Cli
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
             worker_dashboard_address="127.0.0.1:0",
+            death_timeout=LOCAL_PATIENCE,
             silence_logs=logging.CRITICAL,
             preload=[_LEAVE_CTRL_C_TO_THE_CLIENT],
         ) as cluster,

@@ -35,7 +35,8 @@ class DaskRaster(Raster):
     """Any dask array, read by computing only the chunks under a window."""
 
     def __init__(self, array: da.Array) -> None:
-        self.shape, self.dtype, self.chunks = tuple(map(int, array.shape)), array.dtype, array.chunksize
+        self.shape, self.chunks = tuple(map(int, array.shape)), tuple(map(int, array.chunksize))
+        self.dtype = array.dtype
         self.array: da.Array | None = array
         self.name = array.name
         self._edges = [np.cumsum((0, *sizes)) for sizes in array.chunks]
@@ -99,8 +100,8 @@ def raster_of(array: da.Array) -> Raster:
     return _OPENED.get(array.name) or DaskRaster(array)
 
 
-def stores_read_by(array: da.Array) -> list[str]:
-    """The paths and URLs of the zarr stores anywhere in an array's graph."""
+def stores_read_by(variable: xr.Variable) -> list[str]:
+    """The zarr stores and opened inputs that a lazy variable reads, however it was derived from them."""
     found = []
 
     class Search(cloudpickle.Pickler):  # type: ignore[misc]
@@ -109,10 +110,12 @@ def stores_read_by(array: da.Array) -> list[str]:
                 found.append(str(item.root))
             elif isinstance(item, zarr.storage.FsspecStore):
                 found.append(item.fs.unstrip_protocol(item.path))
+            elif isinstance(item, Raster) and item in _ORIGINS:
+                found.append(_ORIGINS[item]["location"])
             return "skipped" if isinstance(item, np.ndarray | zarr.abc.store.Store) else None
 
     with suppress(Exception):  # a graph that does not pickle is searched as far as it goes
-        Search(io.BytesIO()).dump(array.dask)
+        Search(io.BytesIO()).dump(variable)
     return found
 
 
@@ -149,6 +152,7 @@ class _Indexable:
 
 def to_dataarray(source: Source) -> xr.DataArray:
     """The source as a lazy, labelled array."""
+    source = with_origin(source)
     raster, name = source.raster, f"irlrs-open-{uuid.uuid4().hex}"
     side = int((_CHUNK_VALUES / source.sizes.get("band", 1)) ** 0.5)
     wanted = {"time": -(-source.sizes.get("time", 1) // _MOST_TIME_CHUNKS), "y": side, "x": side}

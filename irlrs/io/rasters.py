@@ -19,8 +19,12 @@ def read_all(raster: Raster) -> Array:
     return raster.read(whole(raster.shape))
 
 
+def native_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    return dtype if dtype.isnative else dtype.newbyteorder("=")  # NumPy's strings have no byte order to set
+
+
 def native(values: Array) -> Array:
-    return values if values.dtype.isnative else values.astype(values.dtype.newbyteorder("="))
+    return values.astype(native_type(values.dtype), copy=False)
 
 
 def float_for(dtype: np.dtype[Any]) -> np.dtype[Any]:

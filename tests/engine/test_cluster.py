@@ -3,6 +3,7 @@ import os
 import numpy as np
 import pytest
 import xarray as xr
+from distributed import Client, LocalCluster
 from scenes import (
     QUICK,
     assert_same_images,
@@ -14,6 +15,7 @@ from scenes import (
 )
 
 import irlrs
+from irlrs.engine import executor
 from irlrs.engine.location import Location
 from irlrs.engine.progress import Progress
 from irlrs.engine.workers import check_cluster, check_store_visible
@@ -93,10 +95,20 @@ def test_a_tile_that_kills_its_workers_fails_alone(tmp_path, client):
                 os._exit(1)
             return self.values[window]
 
-    frames = frames_with_targets(3)[0].values
+    frames = frames_with_targets(6)[0].values
     frames[1, 0, 0] = 255
     source = irlrs.io.dask_raster.to_dataarray(irlrs.io.Source(Deadly(frames), ("time", "y", "x")))
-    client.run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 1))
+    client.run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0))
     with pytest.warns(irlrs.IrlrsWarning, match="1 of its tiles failed"):
         summary = irlrs.run(source, tmp_path / "out.zarr", client=client, progress=False, **QUICK)
     assert "tile 1: its worker died" in repr(summary)
+
+
+def test_a_local_cluster_that_has_lost_every_worker_stops_the_run(monkeypatch):
+    monkeypatch.setattr(executor, "LOCAL_PATIENCE", 0)
+    with (
+        LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
+        Client(cluster, set_as_default=False) as empty,
+        pytest.raises(irlrs.RunError, match="no worker"),
+    ):
+        list(executor.Executor(empty).run("wait", [executor.Task(None, int)]))

@@ -88,6 +88,8 @@ def test_converting_replaces_only_its_own_output_and_only_when_asked(tmp_path):
         (frames, "other.zarr", True),
         (other, "own.zarr", False),
         (tmp_path / "own.zarr", "own.zarr", True),
+        (irlrs.open(tmp_path / "own.zarr"), "own.zarr", True),
+        (irlrs.open(tmp_path / "own.zarr")[:1] + 1, "own.zarr", True),
     ):
         with pytest.raises(irlrs.InputError, match="another output"):
             irlrs.convert(source, tmp_path / output, overwrite=overwrite, progress=False)

@@ -139,3 +139,31 @@ def test_a_kill_during_the_first_write_does_not_block_the_run(tmp_path):
     (tmp_path / "out.zarr").mkdir()
     (tmp_path / "out.zarr" / "zarr.json.0123.partial").write_text("{")
     assert irlrs.run(frames_with_targets(1)[0], tmp_path / "out.zarr", progress=False, **QUICK).solved == 1
+
+
+@pytest.mark.parametrize("bad_reads", [1, 4])
+def test_a_passing_read_fault_cannot_leave_a_wrongly_scaled_frame(tmp_path, bad_reads):
+    frames, faults = frames_with_targets(1, (32, 32), centres=[(5, 5)])[0], []
+
+    def flaky(block):
+        if faults:
+            raise faults.pop()
+        return block
+
+    source = frames.copy(data=frames.chunk().data.map_blocks(flaky, meta=frames.values))
+    options = {"method": "tophat", "window": 5, "tile": 16, "progress": False}
+    irlrs.run(source, tmp_path / "clean.zarr", **options)
+    faults += [OSError("busy")] * bad_reads
+    with pytest.warns(irlrs.IrlrsWarning, match="tiles failed"):
+        irlrs.run(source, tmp_path / "out.zarr", **options)
+    irlrs.run(source, tmp_path / "out.zarr", **options)
+    assert_same_stores(tmp_path / "out.zarr", tmp_path / "clean.zarr")
+
+
+def test_a_chunk_lost_from_a_converted_store_fails_its_tile(tmp_path):
+    irlrs.convert(frames_with_targets(3)[0], tmp_path / "in.zarr", progress=False)
+    (tmp_path / "in.zarr/data/c/1/0/0").unlink()
+    with pytest.warns(irlrs.IrlrsWarning, match="1 of its tiles failed"):
+        assert "missing" in repr(
+            irlrs.run(tmp_path / "in.zarr", tmp_path / "out.zarr", "tophat", progress=False)
+        )

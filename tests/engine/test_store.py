@@ -1,6 +1,8 @@
 import json
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scenes import (
@@ -122,6 +124,8 @@ def test_overwrite_replaces_only_a_result(tmp_path):
         (tmp_path / "out.zarr" / "score", tmp_path / "out.zarr"),
         (own_score, tmp_path / "out.zarr"),
         (own_score * 2, tmp_path / "out.zarr"),
+        (irlrs.open(tmp_path / "out.zarr", variable="score")[:1], tmp_path / "out.zarr"),
+        (xr.open_zarr(tmp_path / "out.zarr", chunks=None).score[:1].drop_encoding(), tmp_path / "out.zarr"),
     ]:
         with pytest.raises(irlrs.InputError, match="another output"):
             irlrs.run(source, output, overwrite=True, progress=False, **QUICK)
@@ -203,3 +207,32 @@ def test_detections_have_map_positions(tmp_path):
     found = irlrs.detections(tmp_path / "out.zarr").isel(detection=0)
     assert (found.y, found.x) == (5.5, 15.5)
     assert (found.map_y, found.map_x) == (4e6 - 16 * 30, 5e5 + 16 * 30)
+
+
+@pytest.mark.parametrize(
+    "coords",
+    [
+        {
+            "time": (
+                "time",
+                [0.0, 1, 2],
+                {"units": "seconds since start", "made": Path("x")},
+            )
+        },
+        {"path": ("time", [Path("a"), None, b"c"]), "step": 1, "mask": 2},
+        xr.Coordinates.from_pandas_multiindex(pd.MultiIndex.from_product([["a"], [1, 2, 3]]), "time"),
+    ],
+)
+def test_odd_coordinates_are_stored(tmp_path, coords):
+    frames = frames_with_targets(3)[0].assign_coords(coords)
+    irlrs.run(frames, tmp_path / "out.zarr", "tophat", progress=False)
+    stored = xr.open_zarr(tmp_path / "out.zarr")
+    assert_same_images(stored, irlrs.detect(frames, "tophat"))
+    assert len(stored.coords) == len(frames.coords)
+    assert frames.time.dtype == object or stored.time.values.tolist() == frames.time.values.tolist()
+    assert irlrs.run(frames, tmp_path / "out.zarr", "tophat", progress=False).solved == 0
+
+
+def test_a_remote_name_that_is_also_a_pattern_is_refused():
+    with pytest.raises(irlrs.InputError, match="another output"):
+        irlrs.run(frames_with_targets(1)[0], "memory://r[1].zarr", "tophat", progress=False)

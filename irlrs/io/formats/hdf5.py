@@ -13,7 +13,7 @@ from irlrs.arrays import Array, Window
 from irlrs.errors import InputError
 from irlrs.io.conventions import inherited, plain
 from irlrs.io.files import File
-from irlrs.io.rasters import native
+from irlrs.io.rasters import native, native_type
 from irlrs.io.raw import raw_array
 from irlrs.io.source import Raster
 from irlrs.io.stored import Request, Stored, check_block
@@ -41,7 +41,7 @@ class Hdf5Array(Raster):
         self, file: File, name: str, shape: tuple[int, ...], dtype: np.dtype[Any], chunks: Any
     ) -> None:
         self.file, self.name, self.shape = file, name, shape
-        self.dtype = dtype if dtype.isnative else dtype.newbyteorder("=")
+        self.dtype = native_type(dtype)
         self.chunks = tuple(map(min, chunks, shape)) if chunks else (1,) * len(shape)
         check_block(chunks or (), dtype, f"A chunk of {name} in {file}")
 

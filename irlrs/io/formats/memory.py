@@ -11,7 +11,7 @@ from irlrs.arrays import Array, Window
 from irlrs.errors import InputError
 from irlrs.io.axes import role_of
 from irlrs.io.conventions import inherited, is_index
-from irlrs.io.rasters import float_for, indices_of, native, ranges_of
+from irlrs.io.rasters import float_for, indices_of, native, native_type, ranges_of
 from irlrs.io.source import InMemory, Raster
 from irlrs.io.stored import Request, Stored, unnamed
 from irlrs.io.variables import Variable, Variables, attach_companions, stored_from
@@ -21,7 +21,7 @@ class _Unloaded(Raster):
     """A variable that xarray has opened without dask, and not read yet."""
 
     def __init__(self, variable: xr.Variable) -> None:
-        self.variable, self.shape, self.dtype = variable, variable.shape, variable.dtype.newbyteorder("=")
+        self.variable, self.shape, self.dtype = variable, variable.shape, native_type(variable.dtype)
         preferred = variable.encoding.get("preferred_chunks", {})
         self.chunks = tuple(preferred.get(dim, 1) for dim in variable.dims)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from irlrs.arrays import Array, Window
 from irlrs.io.files import File
+from irlrs.io.rasters import native_type
 from irlrs.io.source import Raster
 from irlrs.io.stored import check_block
 
@@ -27,7 +28,7 @@ class WholeArray(Raster):
     ) -> None:
         check_block(shape, dtype, f"{name} in {file}")
         self.file, self.load, self.name = file, load, name
-        self.shape, self.chunks, self.dtype = shape, shape, dtype.newbyteorder("=")
+        self.shape, self.chunks, self.dtype = shape, shape, native_type(dtype)
 
     def read(self, window: Window) -> Array:
         key = self.file.url, self.name, self.file.stamp()

@@ -7,9 +7,12 @@ from typing import Any
 import numcodecs
 import numpy as np
 
-from irlrs.arrays import Array, Window, relative, shape_of
+from irlrs.arrays import Array, Window, clipped, relative, shape_of
 from irlrs.io.files import File
 from irlrs.io.source import Raster
+
+#: The attribute of an array in which a missing chunk is a loss, and not a run of fill values.
+EVERY_CHUNK_WRITTEN = "irlrs_every_chunk_written"
 
 _COMPRESSORS = {
     "zstd": numcodecs.Zstd,
@@ -27,6 +30,7 @@ class ChunkFiles(Raster):
         self.shape, self.dtype = array.shape, stored.newbyteorder("=")
         self.chunks = tuple(map(min, array.chunks, array.shape))
         self.fill = array.metadata.fill_value or 0
+        self.is_full = bool(array.attrs.get(EVERY_CHUNK_WRITTEN))
         self.key = array.metadata.encode_chunk_key(("{}",) * array.ndim)
 
     def _chunk(self, index: tuple[int, ...]) -> Array | None:
@@ -37,6 +41,8 @@ class ChunkFiles(Raster):
                     data = stream.read()
             except FileNotFoundError:
                 self.folder.require()  # a store that is gone, or not mounted here, is not all fill values
+                if self.is_full:
+                    raise ValueError("it is missing") from None
                 return None
             # Blosc trusts the lengths in its header.
             if self.compressor == "blosc" and int.from_bytes(data[12:16], "little") != max(len(data), 16):
@@ -54,9 +60,7 @@ class ChunkFiles(Raster):
         )
         for index in product(*spans) if values.size else ():
             extent = tuple(slice(i * n, (i + 1) * n) for i, n in zip(index, self.block, strict=True))
-            shared = tuple(
-                slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(window, extent, strict=True)
-            )
+            shared = clipped(window, extent)
             chunk = self._chunk(index)
             values[relative(shared, window)] = self.fill if chunk is None else chunk[relative(shared, extent)]
         return values

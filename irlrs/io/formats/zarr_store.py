@@ -14,7 +14,7 @@ from irlrs.errors import InputError
 from irlrs.io.conventions import inherited
 from irlrs.io.files import File
 from irlrs.io.formats.zarr_chunks import chunk_files
-from irlrs.io.rasters import native
+from irlrs.io.rasters import native, native_type
 from irlrs.io.source import Raster
 from irlrs.io.stored import Request, Stored, check_block
 from irlrs.io.variables import Variable, Variables, attach_companions, stored_from
@@ -23,7 +23,7 @@ from irlrs.io.variables import Variable, Variables, attach_companions, stored_fr
 class ZarrArray(Raster):
     def __init__(self, file: File, array: Any) -> None:
         self.file, self.array, self.shape = file, array, array.shape
-        self.dtype = array.dtype if array.dtype.isnative else array.dtype.newbyteorder("=")
+        self.dtype = native_type(array.dtype)
         self.chunks = tuple(min(pair) for pair in zip(array.chunks, array.shape, strict=True))
 
     def read(self, window: Window) -> Array:
