@@ -17,8 +17,8 @@ from irlrs.detectors.spot_features import describe
 from irlrs.metrics.matching import match_objects
 
 MASK_SUFFIXES = {"sirst": "_pixels0", "irstd-1k": "", "no-target": None}
-MISS_COST = 3.0  # a missed target counts as this many small false alarms
-SMALL_AREA = 15  # pixels; a larger false alarm costs in proportion to its area
+MISS_COST = 8.0  # a missed target counts as this many small false alarms
+SMALL_AREA = 15  # pixels; a larger false alarm costs by the root of its area, as it will be trimmed
 IMPLANT_WEIGHT = 0.05  # as a share of a real target's
 RIDGE = 0.5
 FOLDS = 5
@@ -57,7 +57,7 @@ def label_scene(source, number, image, truth):
     at = table["y"], table["x"]
     owner = np.where(labels[at] > 0, labels[at], ndimage.maximum_filter(labels, 3)[at])
     area = 10 * np.exp(table["size"]) * table["scale"] ** 2
-    weight = np.maximum(area / SMALL_AREA, 1) * ~ndimage.maximum_filter(truth, 9)[at]
+    weight = np.sqrt(np.maximum(area / SMALL_AREA, 1)) * ~ndimage.maximum_filter(truth, 9)[at]
     for label in np.unique(owner[owner > 0]):
         misfit = np.where(
             owner == label, abs(np.log(14 * table["scale"] ** 2 / (labels == label).sum())), np.inf

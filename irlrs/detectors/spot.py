@@ -12,13 +12,14 @@ from irlrs.arrays import Array
 from irlrs.detectors.contract import FrameBlock, FrameDetector, Needs, ScoreStats, Solution
 from irlrs.detectors.spot_candidates import Frame, dilate
 from irlrs.detectors.spot_features import CONTEXT, Table, describe
-from irlrs.detectors.spot_outline import grow
+from irlrs.detectors.spot_outline import grow, trim
 from irlrs.detectors.spot_verifier import log_odds
 from irlrs.detectors.verdict import VerdictParameters, paint
 from irlrs.kernels.smoothing import blur, box_mean
 
 _LEAST_ODDS = -5.0  # log odds under which a candidate is not worth outlining; below every cut
 _HULL_ODDS = math.log(4)  # a doubtful candidate is not widened, which would risk many false pixels
+_SURE_ODDS = 6.0  # under these log odds, only a proportional share of an outline is painted
 _OWN_SHARE = 0.6  # an outline with less of its own is another view of an object that is already painted
 _FAINT = 0.002  # the most that any other pixel scores
 
@@ -50,7 +51,10 @@ def solve(block: FrameBlock, parameters: SpotParameters) -> Solution:
 
 
 def draw(frame: Frame, table: Table, odds: Array) -> Array:
-    """Paint the candidates' outlines, best first. Each object is painted once, by its best candidate."""
+    """Paint the candidates' outlines, best first. Each object is painted once, by its best candidate.
+
+    A doubtful one is painted smaller: its middle says where it is, and costs few pixels if it is false.
+    """
     score, taken = np.zeros(frame.image.shape, np.float32), np.zeros(frame.image.shape, bool)
     for row in np.argsort(-odds, kind="stable")[: np.count_nonzero(odds > _LEAST_ODDS)]:
         y, x = int(table["y"][row]), int(table["x"][row])
@@ -59,7 +63,8 @@ def draw(frame: Frame, table: Table, odds: Array) -> Array:
         window, outline, height = grow(frame, y, x, int(table["scale"][row]), hull=odds[row] > _HULL_ODDS)
         own = outline & ~taken[window]
         if own.sum() > _OWN_SHARE * outline.sum():
-            paint(score[window], own, height, np.logaddexp(0, odds[row]))
+            middle = trim(own, height, odds[row] / _SURE_ODDS)
+            paint(score[window], middle, height, np.logaddexp(0, odds[row]))
             taken[window] |= dilate(own)  # a gap keeps neighbours two objects
     return score
 

@@ -13,6 +13,7 @@ from irlrs.kernels.smoothing import blur
 _LEVELS = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 _RADIUS = 36
 _HULL_AREA = (45, 500)  # pixels
+_LEAST_AREA = 4  # pixels that trimming leaves
 
 
 def grow(frame: Frame, y: int, x: int, scale: int, *, hull: bool) -> tuple[Window, Array, Array]:
@@ -48,6 +49,20 @@ def grow(frame: Frame, y: int, x: int, scale: int, *, hull: bool) -> tuple[Windo
     if hull:
         outline = _with_hull(outline, np.where(valid, smooth, -np.inf), (gap > 9) & (gap < 17) & valid)
     return window, ndimage.binary_fill_holes(outline), height
+
+
+def trim(outline: Array, height: Array, share: float) -> Array:
+    """That share of the outline which is nearest to its centre of brightness, in one piece."""
+    y, x = np.nonzero(outline)
+    area = max(round(share * len(y)), _LEAST_AREA)
+    if area >= len(y):
+        return outline
+    weights = np.maximum(height[outline], 1e-9)
+    distance = np.hypot(y - np.average(y, weights=weights), x - np.average(x, weights=weights))
+    nearest = np.flatnonzero(outline)[np.argsort(distance, kind="stable")[:area]]
+    middle = np.zeros(outline.shape, bool)
+    middle.flat[nearest] = True
+    return joined_to(middle, int(nearest[0]))
 
 
 def _with_hull(outline: Array, image: Array, far_ring: Array) -> Array:

@@ -10,19 +10,19 @@ from irlrs.detectors.spot_features import Table
 
 #: Printed by flows/benchmarks/fit_spot.py.
 WEIGHTS = {
-    "bias": -19.313,
-    "coarseness": -0.766,  # the scale that found it
-    "size": -0.619,  # its area at half height, for that scale
-    "size_squared": -0.749,
-    "bulk": -0.383,  # how far that area, in pixels, is beyond a small target's
-    "top": 2.35,  # how much of that area is left at three quarters of its height
-    "elongation": -0.377,
-    "saddle": -6.922,  # the height of the best path from it to its surroundings
-    "in_view": 3.736,  # the share of its neighbourhood that has data
-    "noise": -2.615,  # pixel noise, over its contrast
-    "clutter": -4.609,  # what the low-rank background leaves around it, over what it leaves of it
-    "busyness": -1.118,  # the strongest structure of the wider surroundings, likewise
-    "crowd": -1.273,  # how many doubtful spots of the frame are as strong
+    "bias": -18.47,
+    "coarseness": -0.583,  # the scale that found it
+    "size": -0.523,  # its area at half height, for that scale
+    "size_squared": -0.66,
+    "bulk": -0.231,  # how far that area, in pixels, is beyond a small target's
+    "top": 2.14,  # how much of that area is left at three quarters of its height
+    "elongation": -0.654,
+    "saddle": -6.679,  # the height of the best path from it to its surroundings
+    "in_view": 4.452,  # the share of its neighbourhood that has data
+    "noise": -2.753,  # pixel noise, over its contrast
+    "clutter": -4.282,  # what the low-rank background leaves around it, over what it leaves of it
+    "busyness": -1.107,  # the strongest structure of the wider surroundings, likewise
+    "crowd": -1.186,  # how many doubtful spots of the frame are as strong
 }
 
 _HOPELESS = -8.0  # candidates under these log odds neither count in a crowd nor need theirs counted

@@ -6,6 +6,7 @@ from spot_scenes import centroids, gaussian, hits_and_false
 import irlrs
 from irlrs.detectors.frame_driver import solve_frames
 from irlrs.detectors.spot import DETECTOR, SpotParameters, confidence
+from irlrs.detectors.spot_outline import trim
 from irlrs.synthetic.sequence import make_sequence
 
 SHAPE = (120, 160)
@@ -44,6 +45,27 @@ def test_a_target_is_outlined_whole_and_peaks_at_its_core(width):
     assert mask[shape > 0.5].all()
     assert not mask[shape < 0.1].any()
     assert shape.flat[score.argmax()] > 0.9
+
+
+def test_a_doubtful_target_is_marked_by_its_middle():
+    shape = gaussian(SHAPE, (50, 70), 2)
+    doubtful, sure = (mask_of(sky() + contrast * shape, sensitivity=0.9) for contrast in (6, 60))
+    assert hits_and_false(doubtful, [(50, 70)], within=1) == (1, 0)
+    assert 4 <= doubtful.sum() < 0.5 * sure.sum()
+
+
+@pytest.mark.parametrize(("share", "area"), [(-1, 4), (0.25, 16), (1, 64), (3, 64)])
+def test_trimming_keeps_a_share_about_the_centre(share, area):
+    outline = np.pad(np.ones((8, 8), bool), ((1, 5), (4, 2)))
+    middle = trim(outline, outline * 1.0, share)
+    assert middle.sum() == (middle & outline).sum() == area
+    assert ndimage.center_of_mass(middle) == (4.5, 7.5)
+
+
+def test_trimming_never_splits_an_object():
+    outline = np.ones((9, 9), bool)
+    outline[:8, 3:6] = False
+    assert len(centroids(trim(outline, outline * 1.0, 0.2))) == 1
 
 
 @pytest.mark.parametrize("seed", range(3))
