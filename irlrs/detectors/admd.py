@@ -3,8 +3,8 @@
 import numpy as np
 
 from irlrs.arrays import Array
+from irlrs.detectors.contract import Deviations, Floor
 from irlrs.detectors.local_filter import CellParameters, best_cell, filter_detector
-from irlrs.detectors.patch_image import Deviations, Floor
 from irlrs.kernels.cells import brightest
 
 

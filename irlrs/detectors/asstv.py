@@ -5,9 +5,8 @@ from functools import partial
 from pydantic import Field
 
 from irlrs.arrays import Array
-from irlrs.detectors.contract import Convergence
+from irlrs.detectors.contract import Convergence, Deviations, Floor
 from irlrs.detectors.frame_blocks import block_detector
-from irlrs.detectors.patch_image import Deviations, Floor
 from irlrs.detectors.smooth_background import SmoothParameters, smooth_split
 from irlrs.kernels.qr import shrink_core
 

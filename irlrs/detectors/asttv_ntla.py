@@ -9,7 +9,7 @@ from pydantic import Field
 
 from irlrs.arrays import Array
 from irlrs.detectors import patch_image as shared
-from irlrs.detectors.contract import Convergence
+from irlrs.detectors.contract import Convergence, Deviations, Floor
 from irlrs.detectors.frame_blocks import block_detector
 from irlrs.detectors.smooth_background import SmoothParameters, Temporal, smooth_split
 from irlrs.kernels.rank_rules import laplace_threshold
@@ -17,8 +17,8 @@ from irlrs.kernels.spectral import shrink_spectrum
 
 
 class AsttvNtlaParameters(SmoothParameters):
-    k: shared.Deviations = 12.0
-    floor: shared.Floor = 0.1
+    k: Deviations = 12.0
+    floor: Floor = 0.1
     growth: shared.Growth = 1.2
     temporal: Temporal = 1.25
     max_penalty: shared.MaxPenalty = 1e6

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Generic, Literal, TypeAlias, TypeVar
+from typing import Annotated, Any, Generic, Literal, TypeAlias, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -55,11 +55,20 @@ class Parameters(BaseModel):
         return self.rule(stats) if self.threshold is None else self.threshold
 
 
+# A method changes a default by naming the type again, as in `k: Deviations = 20`.
+Deviations = Annotated[
+    float, Field(ge=0, description="The mask cuts at least k deviations above the mean score.")
+]
+Floor = Annotated[
+    float, Field(ge=0, description="The lowest cut, as a share of the frame's intensity range.")
+]
+
+
 class FrameRule(Parameters):
     """The papers' mask rule for frames. A method overrides the defaults with its measured ones."""
 
-    k: float = Field(10.0, ge=0, description="The mask cuts at least k deviations above the mean score.")
-    floor: float = Field(0.05, ge=0, description="The lowest cut, as a share of the frame's intensity range.")
+    k: Deviations = 10.0
+    floor: Floor = 0.05
 
     def rule(self, stats: ScoreStats) -> float:
         return max(self.floor * stats.input_range, stats.mean + self.k * stats.deviation)
@@ -74,7 +83,7 @@ class CubeParameters(Parameters):
 class CubeRule(CubeParameters):
     """The papers' mask rule for cubes, whose scores are not in the input's units."""
 
-    k: float = Field(4.0, ge=0, description="The mask cuts at least k deviations above the mean score.")
+    k: Deviations = 4.0
     floor: float = Field(
         0.0, ge=0, le=1, description="The lowest cut, as a share of the scene's score range."
     )

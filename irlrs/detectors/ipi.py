@@ -9,7 +9,7 @@ import numpy as np
 
 from irlrs.arrays import Array
 from irlrs.detectors import patch_image as shared
-from irlrs.detectors.contract import Convergence, Needs
+from irlrs.detectors.contract import Convergence, Deviations, Floor, Needs
 from irlrs.detectors.iteration import Iterations
 from irlrs.kernels.patches import PatchGrid
 from irlrs.kernels.proximal import positive_threshold
@@ -17,8 +17,8 @@ from irlrs.kernels.robust_pca import FLOAT32_FLOOR, RobustPca
 
 
 class IpiParameters(shared.PatchParameters):
-    k: shared.Deviations = 20.0
-    floor: shared.Floor = 0.1
+    k: Deviations = 20.0
+    floor: Floor = 0.1
     tol: shared.Tolerance = 1e-4
     penalty: shared.SpectralPenalty = 1.25
     growth: shared.Growth = 1.5

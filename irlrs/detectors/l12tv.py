@@ -10,7 +10,7 @@ from pydantic import Field
 
 from irlrs.arrays import Array
 from irlrs.detectors import patch_image as shared
-from irlrs.detectors.contract import Convergence, Needs
+from irlrs.detectors.contract import Convergence, Deviations, Floor, Needs
 from irlrs.detectors.iteration import Iterations
 from irlrs.kernels.l12tv_steps import AnchoredTarget
 from irlrs.kernels.patches import PatchGrid
@@ -22,8 +22,8 @@ _RESIDUAL_FLOOR = 2e-7  # Y is recovered from float32 values of the data's size
 
 
 class L12tvParameters(shared.PatchParameters):
-    k: shared.Deviations = 10.0
-    floor: shared.Floor = 0.02
+    k: Deviations = 10.0
+    floor: Floor = 0.02
     step: shared.Step = 8
     sparsity: shared.Sparsity = 0.06
     fuse: shared.Fusion = "mean"

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from irlrs.arrays import Array
+from irlrs.detectors.contract import Deviations, Floor
 from irlrs.detectors.local_filter import CellParameters, best_cell, filter_detector
-from irlrs.detectors.patch_image import Deviations, Floor
 from irlrs.kernels.cells import brightest
 
 _DARKEST = 1 / 255  # one grey level: the lowest divisor

@@ -4,9 +4,8 @@ import numpy as np
 from pydantic import Field
 
 from irlrs.arrays import Array
-from irlrs.detectors.contract import FrameRule, Needs
+from irlrs.detectors.contract import Deviations, Floor, FrameRule, Needs
 from irlrs.detectors.local_filter import FILTER_BYTES_PER_VALUE, Window, filter_detector
-from irlrs.detectors.patch_image import Deviations, Floor
 from irlrs.kernels.cells import brightest
 from irlrs.kernels.windows import line_medians
 

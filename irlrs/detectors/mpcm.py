@@ -5,8 +5,8 @@ from functools import reduce
 import numpy as np
 
 from irlrs.arrays import Array
+from irlrs.detectors.contract import Deviations, Floor
 from irlrs.detectors.local_filter import CellParameters, Cells, best_cell, filter_detector
-from irlrs.detectors.patch_image import Deviations, Floor
 
 
 class MpcmParameters(CellParameters):

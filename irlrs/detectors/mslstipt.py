@@ -13,7 +13,7 @@ from pydantic import Field
 
 from irlrs.arrays import Array
 from irlrs.detectors import patch_image as shared
-from irlrs.detectors.contract import Convergence
+from irlrs.detectors.contract import Convergence, Deviations, Floor
 from irlrs.detectors.frame_blocks import BlockParameters, Frames, Penalty, block_detector
 from irlrs.detectors.iteration import Iterations
 from irlrs.kernels.proximal import positive_threshold, soft_threshold
@@ -25,8 +25,8 @@ _DICTIONARY_GROWTH = 1.2
 
 
 class MslstiptParameters(BlockParameters):
-    k: shared.Deviations = 20.0
-    floor: shared.Floor = 0.2
+    k: Deviations = 20.0
+    floor: Floor = 0.2
     frames: Frames = 6
     sparsity: shared.Sparsity = 1.0
     penalty: Penalty = 1e-4

@@ -10,7 +10,7 @@ import numpy as np
 from irlrs.arrays import Array
 from irlrs.detectors import patch_image as shared
 from irlrs.detectors.bright_target import RankRatio, estimated_rank
-from irlrs.detectors.contract import Convergence, Needs
+from irlrs.detectors.contract import Convergence, Deviations, Floor, Needs
 from irlrs.detectors.iteration import Iterations
 from irlrs.kernels.patches import PatchGrid
 from irlrs.kernels.proximal import positive_threshold
@@ -20,8 +20,8 @@ from irlrs.kernels.shrinker import SpectralShrinker
 
 
 class NippsParameters(shared.PatchParameters):
-    k: shared.Deviations = 16.0
-    floor: shared.Floor = 0.1
+    k: Deviations = 16.0
+    floor: Floor = 0.1
     fuse: shared.Fusion = "mean"
     tol: shared.Tolerance = 1e-4
     rank_ratio: RankRatio = 0.05

@@ -11,7 +11,7 @@ from pydantic import Field
 from irlrs.arrays import Array
 from irlrs.detectors import patch_image as shared
 from irlrs.detectors.bright_target import DeviationPenalty, SupportCount
-from irlrs.detectors.contract import Convergence, Needs
+from irlrs.detectors.contract import Convergence, Deviations, Floor, Needs
 from irlrs.detectors.iteration import Iterations
 from irlrs.kernels.lq import shrink_lq
 from irlrs.kernels.patches import PatchGrid
@@ -21,8 +21,8 @@ from irlrs.kernels.shrinker import SpectralShrinker
 
 
 class NolcParameters(shared.PatchParameters):
-    k: shared.Deviations = 16.0
-    floor: shared.Floor = 0.02
+    k: Deviations = 16.0
+    floor: Floor = 0.02
     patch: shared.Patch = 30
     fuse: shared.Fusion = "mean"
     q: float = Field(0.6, ge=0.01, le=1, description="Power of the target's penalty; 1 is the L1 norm.")

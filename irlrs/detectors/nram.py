@@ -11,7 +11,7 @@ from pydantic import Field
 
 from irlrs.arrays import Array
 from irlrs.detectors import patch_image as shared
-from irlrs.detectors.contract import Convergence, Needs
+from irlrs.detectors.contract import Convergence, Deviations, Floor, Needs
 from irlrs.detectors.iteration import Iterations
 from irlrs.kernels.gram import subtract_low_rank
 from irlrs.kernels.nram_steps import SupportSteps
@@ -21,8 +21,8 @@ from irlrs.kernels.spectral import shrink_spectrum
 
 
 class NramParameters(shared.PatchParameters):
-    k: shared.Deviations = 24.0
-    floor: shared.Floor = 0.02
+    k: Deviations = 24.0
+    floor: Floor = 0.02
     patch: shared.Patch = 30
     sparsity: shared.Sparsity = 0.3
     fuse: shared.Fusion = "mean"

@@ -12,8 +12,6 @@ from irlrs.kernels.holes import beside_wide_holes
 from irlrs.kernels.patches import Fuse, PatchGrid
 
 # A method changes a default by naming the type again, as in `step: Step = 12`.
-Deviations = Annotated[float, Field(ge=0, description=FrameRule.model_fields["k"].description)]
-Floor = Annotated[float, Field(ge=0, description=FrameRule.model_fields["floor"].description)]
 Patch = Annotated[int, Field(ge=2, description="Side of a patch, in pixels; well above a target's size.")]
 Step = Annotated[int, Field(ge=1, description="Pixels from one patch to the next; at most `patch`.")]
 Sparsity = Annotated[

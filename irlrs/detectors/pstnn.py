@@ -11,7 +11,7 @@ import numpy as np
 from irlrs.arrays import Array
 from irlrs.detectors import bright_target as bright
 from irlrs.detectors import patch_image as shared
-from irlrs.detectors.contract import Convergence, Needs
+from irlrs.detectors.contract import Convergence, Deviations, Floor, Needs
 from irlrs.detectors.frame_blocks import WHITE, Penalty
 from irlrs.detectors.iteration import Iterations
 from irlrs.kernels.patches import PatchGrid
@@ -22,8 +22,8 @@ _RESIDUAL_FLOOR = 5e-7  # of the float32 FFTs
 
 
 class PstnnParameters(shared.PatchParameters):
-    k: shared.Deviations = 16.0
-    floor: shared.Floor = 0.1
+    k: Deviations = 16.0
+    floor: Floor = 0.1
     patch: shared.Patch = 40
     step: shared.Step = 40
     sparsity: shared.Sparsity = 0.7

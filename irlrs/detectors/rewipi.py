@@ -9,7 +9,7 @@ from pydantic import Field
 
 from irlrs.arrays import Array
 from irlrs.detectors import patch_image as shared
-from irlrs.detectors.contract import Convergence, Needs
+from irlrs.detectors.contract import Convergence, Deviations, Floor, Needs
 from irlrs.detectors.iteration import Iterations
 from irlrs.kernels.patches import PatchGrid
 from irlrs.kernels.proximal import positive_threshold
@@ -18,8 +18,8 @@ from irlrs.kernels.robust_pca import FLOAT32_FLOOR, RobustPca
 
 
 class RewipiParameters(shared.PatchParameters):
-    k: shared.Deviations = 12.0
-    floor: shared.Floor = 0.1
+    k: Deviations = 12.0
+    floor: Floor = 0.1
     fuse: shared.Fusion = "mean"
     tol: shared.Tolerance = 1e-5
     max_iterations: shared.MaxIterations = 100

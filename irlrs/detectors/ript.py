@@ -12,7 +12,7 @@ from pydantic import Field
 from irlrs.arrays import Array
 from irlrs.detectors import bright_target as bright
 from irlrs.detectors import patch_image as shared
-from irlrs.detectors.contract import Convergence, Needs
+from irlrs.detectors.contract import Convergence, Deviations, Floor, Needs
 from irlrs.detectors.frame_blocks import WHITE
 from irlrs.detectors.iteration import Iterations
 from irlrs.kernels.patches import PatchGrid
@@ -23,8 +23,8 @@ from irlrs.kernels.structure import edge_strength
 
 
 class RiptParameters(shared.PatchParameters):
-    k: shared.Deviations = 16.0
-    floor: shared.Floor = 0.05
+    k: Deviations = 16.0
+    floor: Floor = 0.05
     patch: shared.Patch = 30
     sparsity: shared.Sparsity = 0.7
     fuse: shared.Fusion = "mean"

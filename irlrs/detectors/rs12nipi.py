@@ -10,7 +10,7 @@ from pydantic import Field
 
 from irlrs.arrays import Array
 from irlrs.detectors import patch_image as shared
-from irlrs.detectors.contract import Convergence, Needs
+from irlrs.detectors.contract import Convergence, Deviations, Floor, Needs
 from irlrs.detectors.iteration import Iterations
 from irlrs.kernels.patches import PatchGrid
 from irlrs.kernels.proximal import half_threshold, half_threshold_cut, positive_threshold
@@ -18,8 +18,8 @@ from irlrs.kernels.robust_pca import FLOAT32_FLOOR, RobustPca
 
 
 class Rs12nipiParameters(shared.PatchParameters):
-    k: shared.Deviations = 18.0
-    floor: shared.Floor = 0.07
+    k: Deviations = 18.0
+    floor: Floor = 0.07
     step: shared.Step = 12
     sparsity: shared.Sparsity = 0.15
     fuse: shared.Fusion = "mean"

@@ -10,7 +10,7 @@ from scipy import linalg
 
 from irlrs.arrays import Array
 from irlrs.detectors import patch_image as shared
-from irlrs.detectors.contract import Convergence, Needs
+from irlrs.detectors.contract import Convergence, Deviations, Floor, Needs
 from irlrs.detectors.iteration import Iterations
 from irlrs.kernels.patches import PatchGrid
 from irlrs.kernels.proximal import group_threshold, soft_threshold
@@ -20,8 +20,8 @@ _RESIDUAL_FLOOR = 5e-7  # of the float32 products
 
 
 class SmslParameters(shared.PatchParameters):
-    k: shared.Deviations = 12.0
-    floor: shared.Floor = 0.02
+    k: Deviations = 12.0
+    floor: Floor = 0.02
     step: shared.Step = 30
     fuse: shared.Fusion = "mean"
     tol: shared.Tolerance = 1e-5

@@ -4,9 +4,8 @@ from pydantic import Field
 from scipy import ndimage
 
 from irlrs.arrays import Array
-from irlrs.detectors.contract import FrameRule, Needs
+from irlrs.detectors.contract import Deviations, Floor, FrameRule, Needs
 from irlrs.detectors.local_filter import FILTER_BYTES_PER_VALUE, Window, filter_detector
-from irlrs.detectors.patch_image import Deviations, Floor
 
 
 class TophatParameters(FrameRule):

@@ -9,7 +9,7 @@ import numpy as np
 
 from irlrs.arrays import Array
 from irlrs.detectors import patch_image as shared
-from irlrs.detectors.contract import Convergence, Needs
+from irlrs.detectors.contract import Convergence, Deviations, Floor, Needs
 from irlrs.detectors.frame_blocks import Penalty
 from irlrs.detectors.iteration import Iterations
 from irlrs.detectors.smooth_background import Smoothness
@@ -23,8 +23,8 @@ _RESIDUAL_FLOOR = 3e-7  # of the float32 FFTs
 
 
 class TvPcpParameters(shared.PatchParameters):
-    k: shared.Deviations = 12.0
-    floor: shared.Floor = 0.15
+    k: Deviations = 12.0
+    floor: Floor = 0.15
     step: shared.Step = 14
     fuse: shared.Fusion = "mean"
     tol: shared.Tolerance = 5e-6

@@ -7,9 +7,8 @@ from pydantic import Field
 from scipy import ndimage
 
 from irlrs.arrays import Array
-from irlrs.detectors.contract import FrameRule, Needs
+from irlrs.detectors.contract import Deviations, Floor, FrameRule, Needs
 from irlrs.detectors.local_filter import FILTER_BYTES_PER_VALUE, Window, filter_detector
-from irlrs.detectors.patch_image import Deviations, Floor
 from irlrs.kernels.windows import GREY_LEVELS, weighted_entropy
 
 _ROUNDING = 0.501  # just past a half, where 8-bit frames fall and round-off would pick the level

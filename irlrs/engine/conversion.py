@@ -18,6 +18,7 @@ from irlrs.engine.progress import Progress
 from irlrs.engine.running import refuse_own_input
 from irlrs.engine.store import clear_nodes, write_coordinates, write_root
 from irlrs.engine.tables import create_array
+from irlrs.engine.tiling import blocks_per_batch
 from irlrs.engine.work import describe_error
 from irlrs.engine.workers import check_cluster, check_store_visible
 from irlrs.errors import InputError
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
 
 CONVERTED_FORMAT = 1
 _TASK_BYTES = 96 * 2**20
-_CHUNK_VALUES = 2**19  # of frames
+_LONGEST_CHUNKED = 1024  # longer sequences get no larger chunks, so that a part of one is read cheaply
 _ENOUGH_TASKS = 8
 
 
@@ -188,6 +189,6 @@ def _ideal_chunks(source: Source, tile: int | None) -> list[int]:
         ideal = {"time": 1, "y": side, "x": side, "band": sizes["band"]}
     else:
         side = tile or (512 if sizes["y"] * sizes["x"] > 2**20 else max(sizes["y"], sizes["x"]))
-        frames = min(_CHUNK_VALUES // (sizes["y"] * sizes["x"]), sizes.get("time", 1) // 16, 64)
-        ideal = {"time": 1 if tile else max(frames, 1), "y": side, "x": side}
+        frames = blocks_per_batch(min(sizes.get("time", 1), _LONGEST_CHUNKED), 1, sizes["y"] * sizes["x"])
+        ideal = {"time": 1 if tile else frames, "y": side, "x": side}
     return [ideal[dim] for dim in source.dims]

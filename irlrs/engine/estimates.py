@@ -122,7 +122,10 @@ def worker_seconds(plan: Plan) -> float:
         )
 
     trial(64)  # compiles the kernels
-    solving, reading, pixels = trial(2 * _TRIAL_SIDE if not plan.job.bands else _TRIAL_SIDE)
+    side = _TRIAL_SIDE if plan.job.bands else 2 * _TRIAL_SIDE
+    solving, reading, pixels = trial(side)
+    if solving < 10:  # it may have had to load kernels that the small trial did not
+        solving, reading, pixels = trial(side)
     return (solving + reading) / pixels * tiling.pixels_read()
 
 

@@ -15,12 +15,13 @@ import numpy as np
 from irlrs.arrays import Array, Window, hull
 from irlrs.detectors.contract import Needs
 
-_BATCH_VALUES = 2**19  # small frames are batched up to this many values, to spread the cost of a task
 _MOST_BATCH_FRAMES = 64
 _GROUP_SIDE = (
     1024  # tiles of a large frame are batched up to this side, so that its file is decoded less often
 )
 _ENOUGH_BATCHES = 16  # short inputs get smaller batches, to keep several workers busy
+# A batch may hold this many values if that leaves this many batches.
+_BATCH_SIZES = ((2**19, _ENOUGH_BATCHES), (2**21, 128))
 
 BatchIndex = tuple[int, int, int]
 
@@ -57,6 +58,12 @@ class Batch:
 
 def _ceil(size: int, step: int) -> int:
     return -(-size // step)
+
+
+def blocks_per_batch(blocks: int, frames: int, frame_values: int) -> int:
+    """Small frames are batched to spread the cost of a task. A power of two lines up with stored chunks."""
+    most = max(min(values // (frames * frame_values), blocks // batches) for values, batches in _BATCH_SIZES)
+    return 1 << max(min(most, _MOST_BATCH_FRAMES // frames), 1).bit_length() - 1
 
 
 class Tiling:
@@ -97,11 +104,9 @@ class Tiling:
         self.count = int(self._first_rows[-1])
         self.is_cut = self.count > self.blocks
 
-        block_values = needs.frames * height * width * (bands or 1)
-        most = min(
-            _BATCH_VALUES // block_values, _MOST_BATCH_FRAMES // needs.frames, self.blocks // _ENOUGH_BATCHES
+        self.blocks_per_batch = (
+            1 if self.is_cut else blocks_per_batch(self.blocks, needs.frames, height * width * (bands or 1))
         )
-        self.blocks_per_batch = 1 if self.is_cut else max(most, 1)
         self._most_tiles = int(self._down.max()), int(self._across.max())
         self._group = self._group_side(is_cube=bands is not None, is_mixed=sizes is not None)
 
