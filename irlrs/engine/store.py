@@ -163,11 +163,11 @@ def open_tree(location: Location) -> xr.DataTree:
         message = f"{location} is unfinished: {state}. Run the command that made it again to resume."
         warnings.warn(message, IrlrsWarning, stacklevel=3)
     with quiet_zarr():
-        groups = xr.open_groups(location.zarr_store(read_only=True), engine="zarr", zarr_format=3, chunks={})
+        # Only the root gets dask chunks: xarray would give same-named variables of two groups the same keys.
+        groups = xr.open_groups(location.zarr_store(read_only=True), engine="zarr", zarr_format=3)
+        root = xr.open_zarr(location.zarr_store(read_only=True), zarr_format=3)
     # A tree's children inherit the root's indexes, and these would clash with the columns of /detections.
-    root = groups["/"].drop_indexes(
-        [name for name in ("time", "y", "x", "material") if name in groups["/"].xindexes]
-    )
+    root = root.drop_indexes([name for name in ("time", "y", "x", "material") if name in root.xindexes])
     tree = xr.DataTree.from_dict({**groups, "/": root})
     tree.encoding["source"] = location.path if location.is_local else str(location)
     return tree

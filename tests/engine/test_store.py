@@ -236,3 +236,12 @@ def test_odd_coordinates_are_stored(tmp_path, coords):
 def test_a_remote_name_that_is_also_a_pattern_is_refused():
     with pytest.raises(irlrs.InputError, match="another output"):
         irlrs.run(frames_with_targets(1)[0], "memory://r[1].zarr", "tophat", progress=False)
+
+
+def test_columns_and_coordinates_of_one_name_stay_apart(tmp_path):
+    frames = frames_with_targets(3)[0].assign_coords(name=("time", list("abc")), time=[7, 8, 9])
+    frames[0] = 0
+    tree = irlrs.run(frames, tmp_path / "out.zarr", progress=False, **QUICK).open().compute()
+    assert (tree["name"].values.tolist(), tree["time"].values.tolist()) == (["a", "b", "c"], [7, 8, 9])
+    found = tree["detections"]
+    assert (found["name"].values.tolist(), found["time"].values.tolist()) == (["b", "c"], [1, 2])
