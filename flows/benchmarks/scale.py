@@ -31,13 +31,19 @@ from irlrs.synthetic.sequence import make_sequence
 NRAM = ["--method", "nram"]
 
 
+def _heed_ctrl_c():
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a shell's background jobs inherit an ignored one
+
+
 class Command:
     """The `irlrs` command in a process group of its own, with the peak memory of each of its processes."""
 
     def __init__(self, *arguments):
         command = [sys.executable, "-m", "irlrs", *map(str, arguments), "--quiet"]
         self.started, self.peaks = time.perf_counter(), {}
-        self.process = subprocess.Popen(command, stdout=subprocess.DEVNULL, start_new_session=True)
+        self.process = subprocess.Popen(
+            command, stdout=subprocess.DEVNULL, start_new_session=True, preexec_fn=_heed_ctrl_c
+        )
 
     def family(self):
         with contextlib.suppress(psutil.Error):
@@ -80,7 +86,7 @@ def detect(source, output, *options, workers=2):
 
 
 def speedup(scratch):
-    source, seconds = frame_store(scratch / "frames.zarr", 4800), {}
+    source, seconds = frame_store(scratch / "frames.zarr", 3840), {}
     for workers in (1, 2):
         with local_client(workers) as client:
             options = {"method": "nram", "client": client, "progress": False, "overwrite": True}
@@ -96,7 +102,7 @@ def speedup(scratch):
 
 def growth(scratch):
     cases = {
-        "frames": ([frame_store(scratch / f"{n}.zarr", n) for n in (400, 4000)], NRAM),
+        "frames": ([frame_store(scratch / f"{n}.zarr", n) for n in (300, 3000)], NRAM),
         "cube": ([cube_store(scratch / f"{n}.zarr", n, 2) for n in (2, 20)], ["--method", "l2q"]),
     }
     for name, (sources, options) in cases.items():
@@ -151,10 +157,10 @@ def million(scratch):
 
 
 def throughput(scratch):
-    source = frame_store(scratch / "frames.zarr", 48 * 64 * 20, written=48, size=8)
+    source = frame_store(scratch / "frames.zarr", 48 * 64 * 10, written=48, size=8)
     with local_client(2) as client:
         started, cpu = time.perf_counter(), time.process_time()
-        count = sum(1 for _ in Executor(client).run("nothing", (Task(None, int) for _ in range(3000))))
+        count = sum(1 for _ in Executor(client).run("nothing", (Task(None, int) for _ in range(2000))))
         wall, cpu = time.perf_counter() - started, time.process_time() - cpu
         print(
             f"empty tasks: {count / wall:.0f} a second; {count / cpu:.0f} for each CPU second of client and"
@@ -173,14 +179,14 @@ def kills(scratch):
     """Ten kills of a run over frames and ten of a scene solve, at random moments and in four ways."""
     rng = random.Random(0)
     cases = {
-        "frames": (frame_store(scratch / "frames.zarr", 1500), NRAM),
+        "frames": (frame_store(scratch / "frames.zarr", 800), NRAM),
         "cube": (cube_store(scratch / "cube.zarr", 4, 3), ["--method", "l2q", "--tile", 128]),
     }
     for name, (source, options) in cases.items():
         clean = detect(source, scratch / f"{name}-clean.zarr", *options).finish()
         output, killed, compared = scratch / f"{name}-killed.zarr", 0, 0
         while killed < 10:
-            run, moment = detect(source, output, *options), rng.uniform(0.15, 0.6) * clean.seconds
+            run, moment = detect(source, output, *options), rng.uniform(0.2, 0.8) * clean.seconds
             if run.watch(seconds=moment).process.poll() is None:
                 _interrupt(run, ("group", "client", "ctrl-c", "worker")[killed % 4])
                 killed += 1
