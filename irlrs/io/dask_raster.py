@@ -73,9 +73,11 @@ class DaskRaster(Raster):
         keys = self.keys_under(window)
         graph, _ = cull(self.graph, keys)
         if self.is_persisted:
-            from distributed import get_client
+            from distributed import futures_of, get_client
 
-            chunks = get_client().get(graph, keys)
+            # A narrowed part is read on a worker; the whole, beside the client that persisted it.
+            client = get_client() if self.array is None else futures_of(self.array)[0].client
+            chunks = client.get(graph, keys)
         else:
             chunks = get_sync(graph, keys)
         return assemble(window, self.extents_of(keys), chunks)

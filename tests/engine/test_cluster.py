@@ -42,6 +42,7 @@ def test_frames_give_the_same_store_on_a_cluster_from_any_source(tmp_path, clien
     assert not any(name.endswith(f":{os.getpid()}") for name in workers)
 
 
+@pytest.mark.filterwarnings("error::irlrs.IrlrsWarning")
 @pytest.mark.parametrize("method", ["l2q", "hybrid", "ace"])
 def test_a_cut_cube_gives_the_same_store_on_a_cluster(tmp_path, client, method):
     cube, signature, truth = cube_with_targets()

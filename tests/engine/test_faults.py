@@ -141,6 +141,7 @@ def test_a_kill_during_the_first_write_does_not_block_the_run(tmp_path):
     assert irlrs.run(frames_with_targets(1)[0], tmp_path / "out.zarr", progress=False, **QUICK).solved == 1
 
 
+@pytest.mark.filterwarnings("ignore:The input is stored in chunks")
 @pytest.mark.parametrize("bad_reads", [1, 4])
 def test_a_passing_read_fault_cannot_leave_a_wrongly_scaled_frame(tmp_path, bad_reads):
     frames, faults = frames_with_targets(1, (32, 32), centres=[(5, 5)])[0], []

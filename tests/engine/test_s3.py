@@ -21,7 +21,7 @@ def s3():
         "endpoint_url": endpoint,
         "client_kwargs": {"region_name": "eu-west-1"},
     }
-    s3fs.S3FileSystem(**options).mkdir("survey")
+    s3fs.S3FileSystem(**options).mkdir("results")
     yield options
     server.stop()
 
@@ -29,25 +29,25 @@ def s3():
 def test_a_cube_goes_from_s3_to_s3_and_no_credential_is_kept(tmp_path, s3, client, capsys):
     cube, signature, truth = cube_with_targets()
     remote = {"storage_options": s3, "client": client}
-    irlrs.convert(cube, "s3://survey/cube.zarr", tile=24, **remote)
+    irlrs.convert(cube, "s3://results/cube.zarr", tile=24, **remote)
     options = {"method": "ace", "signature": signature, "tile": 24}
-    summary = irlrs.run("s3://survey/cube.zarr", "s3://survey/out.zarr", truth=truth, **options, **remote)
+    summary = irlrs.run("s3://results/cube.zarr", "s3://results/out.zarr", truth=truth, **options, **remote)
     assert summary.metrics.pd == 1
     assert_same_images(
-        irlrs.open_result("s3://survey/out.zarr", storage_options=s3), irlrs.detect(cube, **options)
+        irlrs.open_result("s3://results/out.zarr", storage_options=s3), irlrs.detect(cube, **options)
     )
-    assert irlrs.run("s3://survey/cube.zarr", "s3://survey/out.zarr", **options, **remote).solved == 0
+    assert irlrs.run("s3://results/cube.zarr", "s3://results/out.zarr", **options, **remote).solved == 0
     with pytest.raises(irlrs.InputError, match="different run"):
-        irlrs.run("s3://survey/cube.zarr", "s3://survey/out.zarr", **remote)
+        irlrs.run("s3://results/cube.zarr", "s3://results/out.zarr", **remote)
     with pytest.raises(irlrs.InputError, match="not an irlrs result"):
-        irlrs.run(cube, "s3://survey/cube.zarr", overwrite=True, **remote)
+        irlrs.run(cube, "s3://results/cube.zarr", overwrite=True, **remote)
 
-    s3fs.S3FileSystem(**s3, skip_instance_cache=True).get("survey/out.zarr", str(tmp_path), recursive=True)
+    s3fs.S3FileSystem(**s3, skip_instance_cache=True).get("results/out.zarr", str(tmp_path), recursive=True)
     written = b"".join(snapshot(tmp_path).values()).decode("latin-1") + "".join(capsys.readouterr())
-    assert "s3://survey/cube.zarr" in written
+    assert "s3://results/cube.zarr" in written
     assert KEY not in written
     assert SECRET not in written
-    assert irlrs.run("s3://survey/cube.zarr", "s3://survey/out.zarr", overwrite=True, **remote).solved == 1
+    assert irlrs.run("s3://results/cube.zarr", "s3://results/out.zarr", overwrite=True, **remote).solved == 1
 
 
 def test_a_missing_bucket_is_named(s3):
