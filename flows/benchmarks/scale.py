@@ -86,7 +86,7 @@ def detect(source, output, *options, workers=2):
 
 
 def speedup(scratch):
-    source, seconds = frame_store(scratch / "frames.zarr", 3840), {}
+    source, seconds = frame_store(scratch / "frames.zarr", 2880), {}
     for workers in (1, 2):
         with local_client(workers) as client:
             options = {"method": "nram", "client": client, "progress": False, "overwrite": True}

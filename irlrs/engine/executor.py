@@ -11,6 +11,7 @@ from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from irlrs.engine.allocator import reuse_freed_memory
 from irlrs.errors import InputError, IrlrsWarning, RunError
 from irlrs.io import redact
 from irlrs.version import __version__
@@ -50,6 +51,7 @@ class _Sealed:
             raise RunError(
                 f"A worker has irlrs {__version__}, and this client {self.version}. Install one version."
             )
+        reuse_freed_memory()
         return self.call(*shared)
 
 

@@ -12,6 +12,7 @@ from irlrs.arrays import Array, Window, relative, shape_of, whole
 from irlrs.detectors.contract import Convergence, FrameDetector, Model, Solution, Sums
 from irlrs.detectors.cube_driver import CubeTile, is_finished
 from irlrs.detectors.frame_driver import intensity_limits, solve_frames
+from irlrs.engine.allocator import reuse_freed_memory
 from irlrs.engine.job import Job
 from irlrs.engine.threads import one_blas_thread
 from irlrs.engine.tiling import Batch, Tile
@@ -135,6 +136,7 @@ class Work:
 
     @one_blas_thread()
     def _each_tile(self, step: Callable[[TileRecord, Array], None], digest: bool) -> list[TileRecord]:
+        reuse_freed_memory()
         window, everything = self.batch.window, None
         if len(self.batch.tiles) > 1:
             try:
