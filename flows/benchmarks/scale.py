@@ -91,11 +91,13 @@ def speedup(scratch):
         with local_client(workers) as client:
             options = {"method": "nram", "client": client, "progress": False, "overwrite": True}
             irlrs.run(source, scratch / "warm.zarr", select={"time": "0:64"}, **options)
+            stolen = psutil.cpu_times().steal
             summary = irlrs.run(source, scratch / "out.zarr", **options)
+            stolen = psutil.cpu_times().steal - stolen  # a busy host spoils the figure of a virtual machine
         seconds[workers], solving = summary.seconds, float(summary.open()["tiles"].seconds.sum())
         print(
             f"{workers} workers: {summary.seconds:.1f} s, {1 - solving / workers / summary.seconds:.1%} of it"
-            " not solving"
+            f" not solving; the host withheld {stolen:.1f} CPU seconds"
         )
     print(f"2 workers are {seconds[1] / seconds[2]:.2f} times as fast as 1")
 

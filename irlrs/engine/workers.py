@@ -117,7 +117,9 @@ def local_client(workers: int, memory_limit: str | None = None) -> Iterator["Cli
     from distributed import Client, LocalCluster
 
     settings = {
-        "distributed.worker.profile.enabled": False,  # these two cost a few percent of each core
+        "distributed.worker.profile.enabled": False,  # this monitoring costs a few percent of each core
+        "distributed.worker.memory.monitor-interval": "500ms",
+        "distributed.admin.system-monitor.interval": "2s",
         "distributed.admin.tick.interval": "1s",
         "distributed.admin.tick.limit": "1h",
         "distributed.nanny.pre-spawn-environ": {
