@@ -66,6 +66,11 @@ methods:
   tv-pcp: *part
   ript: *part
   ntfra: *part
+  ipi-whole: # to set beside its published rows
+    method: ipi
+    datasets: [sirst, irstd-1k]
+    overrides:
+      irstd-1k: {tile: 256}
 
   motion: &sequences
     datasets: [hui-*]
@@ -76,6 +81,9 @@ methods:
   asttv-ntla: *start-of-sequences
 
   hybrid:
+  hybrid-loose:
+    method: hybrid
+    parameters: {pfa: 0.001}
   l2q:
   rx:
   ace:

@@ -1,12 +1,37 @@
 """Prints the tables of docs/league.md from the output of flows/league.yaml.
 
-python flows/benchmarks/league_table.py results/league
+IRLRS_DATA=FOLDER python flows/benchmarks/league_table.py results/league
 """
 
 import json
 import sys
+from pathlib import Path
 
 import xarray as xr
+
+import irlrs
+
+FRAMES = Path(__file__).parents[2] / "catalogs/frames.yaml"
+# The methods that had a default chosen on each table's data. For the other tables, it is all of them.
+TUNED = {
+    "IRSTD-1k": {"spot", "tophat", "max-median", "lcm", "mpcm", "admd", "wldm"},
+    "Sequences": {"motion", "mslstipt", "asstv", "asttv-ntla"},
+}
+# BasicIRSTD's IoU / Pd / Fa.
+PUBLISHED = {
+    "sirst": {
+        "tophat": "7.1 / 79.8 / 1012",
+        "ipi-whole": "25.7 / 85.6 / 11.5",
+        "nram": "12.2 / 74.5 / 13.9",
+        "pstnn": "22.4 / 78.0 / 29.1",
+    },
+    "irstd-1k": {
+        "tophat": "10.1 / 75.1 / 1432",
+        "ipi-whole": "27.9 / 81.4 / 16.2",
+        "nram": "15.2 / 70.7 / 16.9",
+        "pstnn": "24.6 / 72.0 / 35.3",
+    },
+}
 
 
 def mask_rule(parameters):
@@ -20,22 +45,36 @@ def print_table(title, runs, areas):
     rows = []
     for method, own in runs.groupby("method_name"):
         figures = {
-            "Frames": f"{own['frames'].sum():.0f}",
+            "Cubes" if title == "Cubes" else "Frames": f"{own['frames'].sum():.0f}",
             "IoU %": f"{100 * own['iou'].mean():.1f}",
             "Pd %": f"{100 * own['hits'].sum() / own['targets'].sum():.1f}",
             "Fa": f"{1e6 * own['false_pixels'].sum() / own['pixels'].sum():.1f}",
             "AUC": f"{own[areas].mean():.4f}",
             "ms": f"{1e3 * own['seconds_per_frame'].median():.0f}",
-            "k, floor": mask_rule(json.loads(own["parameters"].iloc[0])),
+            "Mask": mask_rule(json.loads(own["parameters"].iloc[0])),
         }
-        rows.append(
-            {"Method": f"`{method}`", **{name: text for name, text in figures.items() if text != "nan"}}
-        )
+        label = f"`{method}`" + (" †" if method in TUNED.get(title, {method}) else "")
+        rows.append({"Method": label, **{name: text for name, text in figures.items() if text != "nan"}})
     rank = "Pd %" if areas == "target_auc" else "AUC" if title == "Cubes" else "IoU %"
     rows.sort(key=lambda row: (-float(row[rank]), float(row["Fa"])))
     print(f"\n## {title}\n\n| {' | '.join(rows[0])} |\n|{'---|' * len(rows[0])}")
     for row in rows:
         print(f"| {' | '.join(row.values())} |")
+
+
+def print_beside_published(folder):
+    """Our default masks, and the same scores cut at a share of each frame's peak."""
+    print("\n| Set | Method | Published | Our default | Cut at 0.7 of the peak |\n|---|---|---|---|---|")
+    for dataset, rows in PUBLISHED.items():
+        for method, published in rows.items():
+            result = irlrs.open_result(f"{folder}/{dataset}/{method}.zarr").to_dataset().load()
+            relative = result.assign(score=result["score"] / result["score"].max(("y", "x")))
+            truth = f"{FRAMES}::{dataset}"
+            ours = [
+                f"{100 * metrics['iou']:.1f} / {100 * metrics['pd']:.1f} / {1e6 * metrics['fa']:.1f}"
+                for metrics in (irlrs.evaluate(result, truth), irlrs.evaluate(relative, truth, threshold=0.7))
+            ]
+            print(f"| {dataset} | `{method}` | {published} | {' | '.join(ours)} |")
 
 
 if __name__ == "__main__":
@@ -51,3 +90,4 @@ if __name__ == "__main__":
     print_table("IRSTD-1k", runs[runs["dataset"] == "irstd-1k"], "auc")
     print_table("Sequences", runs[is_sequence], "target_auc")
     print_table("Cubes", runs[~is_sequence & ~is_stills], "auc")
+    print_beside_published(sys.argv[1])
