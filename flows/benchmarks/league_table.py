@@ -40,12 +40,12 @@ def mask_rule(parameters):
     return next(f"{name}={parameters[name]:g}" for name in ("sensitivity", "pfa") if name in parameters)
 
 
-def print_table(title, runs, areas):
+def print_table(title, runs, rank="IoU %", areas="auc", unit="Frames"):
     """One row a method. Over several data sets, counts are pooled and the other figures averaged."""
     rows = []
     for method, own in runs.groupby("method_name"):
         figures = {
-            "Cubes" if title == "Cubes" else "Frames": f"{own['frames'].sum():.0f}",
+            unit: f"{own['frames'].sum():.0f}",
             "IoU %": f"{100 * own['iou'].mean():.1f}",
             "Pd %": f"{100 * own['hits'].sum() / own['targets'].sum():.1f}",
             "Fa": f"{1e6 * own['false_pixels'].sum() / own['pixels'].sum():.1f}",
@@ -55,24 +55,24 @@ def print_table(title, runs, areas):
         }
         label = f"`{method}`" + (" †" if method in TUNED.get(title, {method}) else "")
         rows.append({"Method": label, **{name: text for name, text in figures.items() if text != "nan"}})
-    rank = "Pd %" if areas == "target_auc" else "AUC" if title == "Cubes" else "IoU %"
     rows.sort(key=lambda row: (-float(row[rank]), float(row["Fa"])))
     print(f"\n## {title}\n\n| {' | '.join(rows[0])} |\n|{'---|' * len(rows[0])}")
     for row in rows:
         print(f"| {' | '.join(row.values())} |")
 
 
-def print_beside_published(folder):
+def print_beside_published(folder, runs):
     """Our default masks, and the same scores cut at a share of each frame's peak."""
     print("\n| Set | Method | Published | Our default | Cut at 0.7 of the peak |\n|---|---|---|---|---|")
+    defaults = runs.set_index(["dataset", "method_name"])
     for dataset, rows in PUBLISHED.items():
         for method, published in rows.items():
             result = irlrs.open_result(f"{folder}/{dataset}/{method}.zarr").to_dataset().load()
             relative = result.assign(score=result["score"] / result["score"].max(("y", "x")))
-            truth = f"{FRAMES}::{dataset}"
+            cut = irlrs.evaluate(relative, f"{FRAMES}::{dataset}", threshold=0.7)
             ours = [
                 f"{100 * metrics['iou']:.1f} / {100 * metrics['pd']:.1f} / {1e6 * metrics['fa']:.1f}"
-                for metrics in (irlrs.evaluate(result, truth), irlrs.evaluate(relative, truth, threshold=0.7))
+                for metrics in (defaults.loc[dataset, method], cut)
             ]
             print(f"| {dataset} | `{method}` | {published} | {' | '.join(ours)} |")
 
@@ -86,8 +86,8 @@ if __name__ == "__main__":
         runs["dataset"].str.startswith("hui-"),
         runs["dataset"].isin(["sirst", "irstd-1k"]),
     )
-    print_table("SIRST", runs[runs["dataset"] == "sirst"], "auc")
-    print_table("IRSTD-1k", runs[runs["dataset"] == "irstd-1k"], "auc")
-    print_table("Sequences", runs[is_sequence], "target_auc")
-    print_table("Cubes", runs[~is_sequence & ~is_stills], "auc")
-    print_beside_published(sys.argv[1])
+    print_table("SIRST", runs[runs["dataset"] == "sirst"])
+    print_table("IRSTD-1k", runs[runs["dataset"] == "irstd-1k"])
+    print_table("Sequences", runs[is_sequence], rank="Pd %", areas="target_auc")
+    print_table("Cubes", runs[~is_sequence & ~is_stills], rank="AUC", unit="Cubes")
+    print_beside_published(sys.argv[1], runs)
